@@ -1,0 +1,1 @@
+"""Stage 8: C becomes an extension module, kept in a cache. Nothing here imports SymPy."""

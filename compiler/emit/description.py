@@ -1,0 +1,71 @@
+"""What a compiled model tells people and the runtime about itself, as plain data."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import sympy
+
+from ..kinetics.process import Process
+from ..network.formulas import Formula, value_of
+from ..plan.kernels import Plan
+
+
+def describe_process(process: Process) -> dict[str, Any]:
+    return {
+        "name": process.name,
+        "size": process.size,
+        "state": process.species,
+        "independent": process.independent,
+        "outputs": [
+            {
+                "name": output.name,
+                "is_rule": output.is_rule,
+                "is_countable": output.volume is not None,
+                "is_amount": output.volume == 1,
+            }
+            for output in process.outputs
+        ],
+        "not_outputs": process.not_outputs,
+        "parameters": [
+            {
+                "name": p.name,
+                "kind": p.kind,
+                "value": p.value,
+                "formula": str(p.formula) if p.is_derived else None,
+                "is_fixed": p.is_fixed,
+            }
+            for p in process.parameters
+        ],
+        "laws": [_law_text(process, law) for law in process.laws],
+        "channels": [
+            {"name": c.name, "equation": c.equation, "propensity": c.propensity.describe()} for c in process.channels
+        ],
+        "labels": process.labels,
+        "remarks": process.remarks,
+    }
+
+
+def describe_plan(plan: Plan) -> dict[str, Any]:
+    return describe_process(plan.process) | {
+        "order": plan.options.order,
+        "points": plan.options.points,
+        "method": "rational" if plan.rational else "eigen",
+        "propensities": plan.options.propensities,
+        "has_closed_form": plan.closed_form is not None,
+        "cost": asdict(plan.cost),
+        "derivatives": sorted({(derivative.part, derivative.degree) for derivative in plan.derivatives}),
+    }
+
+
+def _law_text(process: Process, law: dict[int, Formula]) -> str:
+    volumes = {process.volumes[i] for i in law}
+    total = sympy.Add(
+        *(
+            w * sympy.Symbol(process.species[i]) * (process.volumes[i] if len(volumes) > 1 else 1)
+            for i, w in law.items()
+        )
+    )
+    total = -total if total.could_extract_minus_sign() else total
+    value = value_of(total, process.values)
+    return f"{total} = {value:.6g}" if math.isfinite(value) else str(total)

@@ -1,0 +1,47 @@
+"""The exact propensities of a process as C, with a stochastic simulator around them."""
+
+from ..kinetics.process import Channel
+from ..plan.calculus import Lowering, power
+from ..plan.graph import Node
+from ..plan.rate_laws import RateLaws
+from .printer import Printer, assignments
+from .text import render
+
+
+def emit_simulator(laws: RateLaws) -> str:
+    process, graph = laws.process, laws.graph
+    size = graph.input("size")
+    counts = [graph.input(f"n[{i}]", i) for i in range(len(process.species))]
+    molecule = [(volume * size).reciprocal() for volume in laws.volumes]
+    lower = Lowering(graph, laws.parameters | {name: counts[i] * molecule[i] for i, name in enumerate(process.species)})
+    events = [_events_per_time(laws, channel, lower, counts, size) for channel in process.channels]
+    constants: dict[Node, int] = {}
+    propensities = Printer(constants=constants).statements(assignments("a[{}]", events), "cn")
+    species = len(counts)
+    changes = [
+        (f"change[{r * species + i}] = {{}};", n) for r, change in enumerate(laws.changes) for i, n in change.items()
+    ]
+    return render(
+        "simulator.c.j2",
+        title=process.name,
+        species=species,
+        channels=len(events),
+        constants=len(constants),
+        changed=[list(change) for change in laws.changes],
+        propensities=propensities,
+        load=Printer().statements([*assignments("c[{}]", constants), *changes], ("parameter", "size", "c")),
+    )
+
+
+def _events_per_time(laws: RateLaws, channel: Channel, lower: Lowering, counts: list[Node], size: Node) -> Node:
+    graph, factors = laws.graph, [size, lower(channel.propensity.rest)]
+    for falling in channel.propensity.falling:
+        i = laws.process.species.index(falling.species.name)
+        # In molecules the factors are whole numbers, so the product is exactly zero where it should be.
+        count, step = lower(falling.count), lower(falling.step * laws.process.volumes[i])
+        factors.append(power((laws.volumes[i] * size).reciprocal(), count))
+        if count.number is not None and count.number <= 6:
+            factors += [counts[i] - step * k for k in range(int(count.number))]
+        else:
+            factors.append(graph.apply("falling", counts[i], count, step))
+    return graph.product(f for f in factors if not f.state) * graph.product(f for f in factors if f.state)

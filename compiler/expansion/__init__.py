@@ -1,0 +1,1 @@
+"""Stage 4: the system size expansion: vertices, the recursion on cumulants, and Feynman diagrams."""

@@ -1,0 +1,1 @@
+"""Stage 3: a network becomes a jump process: one-way channels, their propensities, and conservation laws."""

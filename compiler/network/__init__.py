@@ -1,0 +1,1 @@
+"""Stage 1: the reaction network, as its author wrote it."""

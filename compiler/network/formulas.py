@@ -1,0 +1,153 @@
+"""Building and measuring SymPy formulas, without letting a model make SymPy run away."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import sympy
+
+from ...runtime.errors import ModelError
+from .. import limits
+
+Formula: TypeAlias = Any  # a SymPy expression or condition; SymPy has no type information
+
+_UNSUPPORTED = "<"
+
+
+def unsupported(what: str) -> Formula:
+    """A placeholder for a construct that is an error only if a reaction turns out to depend on it."""
+    return sympy.Symbol(_UNSUPPORTED + what)
+
+
+def unsupported_in(formula: Formula) -> list[str]:
+    return [name[1:] for name in names_in(formula) if name.startswith(_UNSUPPORTED)]
+
+
+TIME = unsupported("time")
+
+
+def names_in(formula: Formula) -> list[str]:
+    return sorted(symbol.name for symbol in formula.free_symbols)
+
+
+def number(value: float) -> Formula:
+    """The shortest decimal that gives this double, as an exact rational."""
+    if math.isnan(value):
+        return unsupported("the value NaN")
+    if math.isinf(value):
+        return sympy.oo if value > 0 else -sympy.oo
+    return sympy.Rational(repr(float(value)))
+
+
+def power(base: Formula, exponent: Formula) -> Formula:
+    """base ** exponent. SymPy works out rational powers of numbers exactly, which can take for ever."""
+    coefficient = base.as_coeff_Mul()[0]
+    if not exponent.is_Number or not exponent.is_finite or not coefficient.is_finite:
+        return base**exponent
+    digits = max(abs(coefficient.p), coefficient.q).bit_length() if coefficient.is_Rational else 0
+    if (
+        exponent.is_Rational
+        and exponent.q <= 4
+        and abs(exponent.p) * max(digits, 1) <= (4000 if exponent.q == 1 else 300)
+    ):
+        return base**exponent
+    try:
+        factor = math.pow(abs(float(coefficient)), float(exponent))
+    except (OverflowError, ValueError):
+        return unsupported("a power that overflows")
+    if not math.isfinite(float(exponent)):
+        return unsupported("a power that overflows")
+    rest = base / abs(coefficient) if coefficient else sympy.S.One
+    return number(factor) * rest ** sympy.Float(exponent, 17)
+
+
+def substitute(formula: Formula, values: Mapping[Formula, Formula]) -> Formula:
+    """Replace symbols, all at once."""
+    done = dict(values)
+
+    def visit(node: Formula) -> Formula:
+        if node not in done:
+            arguments = [visit(argument) for argument in node.args]
+            if all(new is old for new, old in zip(arguments, node.args, strict=True)):
+                return node
+            done[node] = rebuild(power if node.is_Pow else node.func, arguments)
+        return done[node]
+
+    return visit(formula)
+
+
+def rebuild(function: Callable[..., Formula], arguments: list[Formula]) -> Formula:
+    """Apply a function, turning SymPy's complaints (a comparison with 1/0, say) into a placeholder."""
+    try:
+        result = function(*arguments)
+    except (TypeError, ValueError, ArithmeticError):
+        return unsupported("an undefined value")
+    # Towers such as exp(exp(exp(99))) would hang whatever first asks for their digits.
+    if isinstance(result, sympy.Function) and result.is_number and not math.isfinite(value_of(result, {})):
+        return unsupported("an undefined value")
+    return result
+
+
+def check_size(formula: Formula, where: str) -> None:
+    """Refuse a formula that is too deep or too large, counting shared parts each time they occur."""
+    measured: dict[int, tuple[int, int]] = {}
+
+    def measure(node: Formula) -> tuple[int, int]:
+        if id(node) not in measured:
+            parts = [measure(argument) for argument in node.args]
+            measured[id(node)] = 1 + max((depth for depth, _ in parts), default=0), 1 + sum(size for _, size in parts)
+        return measured[id(node)]
+
+    depth, size = measure(formula)
+    if depth > limits.EXPRESSION_DEPTH:
+        raise ModelError(f"{where} is nested more than {limits.EXPRESSION_DEPTH} deep, which is the limit")
+    if size > limits.EXPRESSION_SIZE:
+        raise ModelError(f"{where} has more than {limits.EXPRESSION_SIZE} operations, which is the limit")
+
+
+def value_of(formula: Formula, values: Mapping[str, float]) -> float:
+    """The formula in double precision; NaN where it is undefined."""
+    try:
+        return float(_evaluate(formula, values))
+    except (ArithmeticError, ValueError, TypeError, KeyError):
+        return math.nan
+
+
+def _evaluate(node: Formula, values: Mapping[str, float]) -> float:
+    if node.is_Symbol:
+        return values[node.name]
+    if node.is_Atom:
+        return float(bool(node)) if node in (sympy.true, sympy.false) else float(node)
+    if isinstance(node, sympy.Piecewise):
+        return next((_evaluate(piece, values) for piece, when in node.args if _evaluate(when, values)), math.nan)
+    return float(OPERATIONS[node.func](*(_evaluate(argument, values) for argument in node.args)))
+
+
+SMOOTH_FUNCTIONS = (
+    "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh", "erf",
+)  # fmt: skip
+
+# Every operation that a formula may hold.
+OPERATIONS: dict[Formula, Callable[..., float]] = {
+    sympy.Add: lambda *terms: math.fsum(terms),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: math.pow,
+    sympy.Abs: abs,
+    sympy.Min: min,
+    sympy.Max: max,
+    sympy.floor: math.floor,
+    sympy.ceiling: math.ceil,
+    sympy.gamma: math.gamma,
+    sympy.Eq: lambda a, b: a == b,
+    sympy.Ne: lambda a, b: a != b,
+    sympy.Lt: lambda a, b: a < b,
+    sympy.Le: lambda a, b: a <= b,
+    sympy.Gt: lambda a, b: a > b,
+    sympy.Ge: lambda a, b: a >= b,
+    sympy.And: lambda *conditions: all(conditions),
+    sympy.Or: lambda *conditions: any(conditions),
+    sympy.Xor: lambda *conditions: sum(map(bool, conditions)) % 2,
+    sympy.Not: lambda condition: not condition,
+    sympy.ITE: lambda condition, a, b: a if condition else b,
+    **{getattr(sympy, name): getattr(math, name) for name in SMOOTH_FUNCTIONS},
+}

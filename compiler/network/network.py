@@ -1,0 +1,163 @@
+"""The reaction network: what both readers produce, and what users build in Python."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+import sympy
+
+from ...runtime.errors import ModelError
+from . import formulas
+from .formulas import Formula
+from .mathml import parse_formula
+
+_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_PARTICIPANT = re.compile(rf"(?:(\d+(?:\.\d*)?)\s*\*?\s*|({_NAME})(?:\s*\*\s*|\s+))?({_NAME})")
+
+
+@dataclass(frozen=True)
+class Species:
+    initial: Formula | None  # in the species' own quantity
+    compartment: str | None = None
+    amount: bool = False  # its own quantity is an amount, not a concentration
+    boundary: bool = False
+
+    @property
+    def volume(self) -> Formula:
+        """What turns the species' own quantity into an amount."""
+        return sympy.S.One if self.amount or self.compartment is None else sympy.Symbol(self.compartment)
+
+
+@dataclass(frozen=True)
+class Reaction:
+    reactants: Mapping[str, Formula]
+    products: Mapping[str, Formula]
+    law: Formula  # amount per time
+    reversible: bool = False
+
+
+class Network:
+    """A reaction network. Read one with `kampen.read`, or build one:
+
+        network = Network("decay")
+        network.add_species("X", 1).add_parameter("k", 0.7)
+        network.add_reaction("-> 5 X", "k").add_reaction("2 X ->", "X^2")
+
+    A formula is a number, text in SBML's infix notation, or a SymPy expression. Names may be used before
+    they are added; whatever is still missing is reported when the network is compiled.
+    """
+
+    def __init__(self, name: str = "network", size: float = 1.0) -> None:
+        if not isinstance(size, Real) or not 0 < float(size) < math.inf:
+            raise ModelError(f"the size must be a positive, finite number, not {size!r}")
+        self.name = str(name)
+        self.size = float(size)
+        self.species: dict[str, Species] = {}
+        self.parameters: dict[str, Formula | None] = {}
+        self.rules: dict[str, Formula] = {}
+        self.reactions: dict[str, Reaction] = {}
+        self._compartments: list[str] = []
+        self._labels: dict[str, str] = {}  # free text that a file gives beside a name
+        self._remarks: list[str] = []  # warnings from reading, given again with each compilation
+
+    def add_parameter(self, name: str, value: float | str | Formula) -> Self:
+        """Add a parameter. A formula is evaluated once, at the start, like an SBML initial assignment."""
+        formula = _formula(value, f"the value of {name}")
+        self.parameters[self._new(name)] = formula
+        return self
+
+    def add_compartment(self, name: str, volume: float | str | Formula = 1.0) -> Self:
+        self.add_parameter(name, volume)
+        self._compartments.append(name)
+        return self
+
+    def add_species(
+        self,
+        name: str,
+        initial: float | str | Formula = 0.0,
+        *,
+        compartment: str | None = None,
+        amount: bool = False,
+        boundary: bool = False,
+    ) -> Self:
+        """Add a species: a concentration, or with `amount` an amount. Reactions leave a `boundary` species alone."""
+        formula = _formula(initial, f"the initial value of {name}")
+        self.species[self._new(name)] = Species(formula, compartment, amount, boundary)
+        return self
+
+    def add_rule(self, name: str, formula: str | Formula) -> Self:
+        """Name a formula that holds at all times. If it is linear in the species, it can be asked for like one."""
+        rule = _formula(formula, f"the rule for {name}")
+        self.rules[self._new(name)] = rule
+        return self
+
+    def add_reaction(self, equation: str, law: float | str | Formula, *, name: str | None = None) -> Self:
+        """Add a reaction such as `2 X + Y -> 3 X`, `-> m X` or `A <-> B`. The law is in amount per time."""
+        if name is None:
+            name = next(f"R{i}" for i in range(len(self.reactions) + 1, 2**31) if not self._has(f"R{i}"))
+        parts = re.split(r"(<->|<=>|->|=>)", equation)
+        if len(parts) != 3:
+            raise ModelError(f"reaction {name} needs one arrow, -> or <->, in {equation!r}")
+        left, arrow, right = parts
+        reaction = Reaction(_side(left, name), _side(right, name), _formula(law, f"the law of {name}"), "<" in arrow)
+        self.reactions[self._new(name)] = reaction
+        return self
+
+    def _has(self, name: str) -> bool:
+        return any(name in table for table in (self.species, self.parameters, self.rules, self.reactions))
+
+    def _new(self, name: str) -> str:
+        if not isinstance(name, str) or not re.fullmatch(_NAME, name):
+            raise ModelError(f"{name!r} is not a name: use ASCII letters, digits and _, and no digit first")
+        if self._has(name):
+            raise ModelError(f"the name {name} is used twice")
+        return name
+
+    def _fingerprint(self) -> bytes:
+        """Everything that compiling depends on."""
+        tables = (
+            [(name, *vars(species).values()) for name, species in self.species.items()],
+            [
+                (
+                    name,
+                    list(reaction.reactants.items()),
+                    list(reaction.products.items()),
+                    reaction.law,
+                    reaction.reversible,
+                )
+                for name, reaction in self.reactions.items()
+            ],
+            list(self.parameters.items()),
+            list(self.rules.items()),
+        )
+        plain = self.name, self.size, self._compartments, self._labels, self._remarks
+        return f"{plain!r}{sympy.srepr(tables)}".encode(errors="backslashreplace")
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.species)} species, {len(self.reactions)} reactions>"
+
+
+def _formula(value: object, where: str) -> Formula:
+    if isinstance(value, str):
+        return parse_formula(value, where)
+    if isinstance(value, sympy.Expr):
+        formulas.check_size(value, where)
+        plain = {symbol: sympy.Symbol(symbol.name) for symbol in value.free_symbols}
+        return formulas.substitute(value, plain | {x: formulas.number(float(x)) for x in value.atoms(sympy.Float)})
+    if isinstance(value, Real):
+        return formulas.number(float(value))
+    raise ModelError(f"{where} must be a number, a formula as text or a SymPy expression, not {value!r}")
+
+
+def _side(text: str, reaction: str) -> dict[str, Formula]:
+    side: dict[str, Formula] = {}
+    for part in text.split("+") if text.strip() not in ("", "0", "∅") else ():
+        match = _PARTICIPANT.fullmatch(part.strip())
+        if match is None:
+            raise ModelError(f"reaction {reaction}: {part.strip()!r} is not a species with an optional stoichiometry")
+        count, named, species = match.groups()
+        side[species] = side.get(species, 0) + (sympy.Symbol(named) if named else formulas.number(float(count or 1)))
+    return side

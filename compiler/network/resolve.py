@@ -1,0 +1,169 @@
+"""Writes out a network's rules, and finds everything in it that the expansion cannot describe."""
+
+import graphlib
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from ...runtime.errors import ModelError
+from .. import limits
+from . import formulas
+from .formulas import Formula, names_in, substitute
+from .network import Network
+
+_STEPWISE = (sympy.floor, sympy.ceiling, sympy.gamma)
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A network that can be compiled, with no rule left inside a formula."""
+
+    network: Network
+    state: list[str]  # the species that some reaction changes
+    rules: dict[str, Formula]  # assignment rules, and the law of each reaction under its name
+    initial: dict[str, Formula]  # parameters and initial values, each after those that it depends on
+    values: dict[str, float]  # the same as numbers
+    changes: dict[str, dict[str, Formula]]  # reaction → species → net stoichiometry
+
+    def expand(self, formula: Formula, keep: Iterable[str] = ()) -> Formula:
+        return _expand(formula, self.rules, keep)
+
+
+def resolve(network: Network, known_faults: Sequence[str] = ()) -> Resolved:
+    """Raises one ModelError that lists every cause, those that a reader has found among them."""
+    check_counts(len(network.species), len(network.reactions))
+    rules: dict[str, Formula] = {}
+    written = network.rules | {name: reaction.law for name, reaction in network.reactions.items()}
+    for name in _in_dependency_order(written, "rules"):
+        rules[name] = _expand(written[name], rules)
+        formulas.check_size(rules[name], f"the formula for {name}")
+
+    given = network.parameters | {name: species.initial for name, species in network.species.items()}
+    at_start = {
+        name: substitute(_expand(formula, rules), {formulas.TIME: sympy.S.Zero})
+        for name, formula in given.items()
+        if formula is not None and name not in rules
+    }
+    initial = {name: at_start[name] for name in _in_dependency_order(at_start, "initial assignments")}
+    values: dict[str, float] = {}
+    for name, formula in initial.items():
+        formulas.check_size(formula, f"the initial value of {name}")
+        values[name] = formulas.value_of(formula, values)
+
+    changes = {name: _net_change(network, name, rules) for name in network.reactions}
+    changed = {species for change in changes.values() for species in change}
+    resolved = Resolved(network, [name for name in network.species if name in changed], rules, initial, values, changes)
+    faults = list(dict.fromkeys([*known_faults, *_faults(resolved)]))
+    if faults:
+        more = f"; and {len(faults) - 40} more" if len(faults) > 40 else ""
+        raise ModelError(f"cannot use this model: {'; '.join(faults[:40])}{more}")
+    return resolved
+
+
+def check_counts(species: int, reactions: int) -> None:
+    for what, count, limit in (("species", species, limits.SPECIES), ("reactions", reactions, limits.REACTIONS)):
+        if count > limit:
+            raise ModelError(f"the model has {count} {what}, and the limit is {limit}")
+
+
+def _expand(formula: Formula, rules: Mapping[str, Formula], keep: Iterable[str] = ()) -> Formula:
+    names = set(names_in(formula)).difference(keep)
+    return substitute(formula, {sympy.Symbol(name): rules[name] for name in names if name in rules})
+
+
+def _in_dependency_order(table: Mapping[str, Formula], what: str) -> list[str]:
+    needs = {name: [other for other in names_in(formula) if other in table] for name, formula in table.items()}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as cycle:
+        raise ModelError(f"the {what} are circular: {' -> '.join(cycle.args[1])}") from None
+
+
+def _net_change(network: Network, name: str, rules: Mapping[str, Formula]) -> dict[str, Formula]:
+    reaction, change = network.reactions[name], {}
+    for species in reaction.reactants | reaction.products:
+        if species in network.species and not network.species[species].boundary and species not in rules:
+            net = _expand(sympy.S.Zero + reaction.products.get(species, 0) - reaction.reactants.get(species, 0), rules)
+            if net != 0:
+                change[species] = net
+    return change
+
+
+def _faults(resolved: Resolved) -> Iterator[str]:
+    network, state = resolved.network, set(resolved.state)
+    if not state:
+        yield "no reaction changes any species"
+    needed = [name for name, species in network.species.items() if not species.boundary and name not in resolved.rules]
+    for name, reaction in network.reactions.items():
+        for species in reaction.reactants | reaction.products:
+            if species not in network.species:
+                yield f"reaction {name} names the unknown species {species}"
+        if resolved.changes[name]:
+            yield from _formula_faults(resolved.rules[name], f"the law of reaction {name}", state)
+            needed += names_in(resolved.rules[name])
+        for species, count in (*reaction.reactants.items(), *reaction.products.items()):
+            if species in resolved.changes[name]:
+                count = resolved.expand(count)
+                needed += names_in(count)
+                yield from _stoichiometry_faults(count, f"the stoichiometry of {species} in reaction {name}", resolved)
+
+    for name in dict.fromkeys(species.compartment for species in network.species.values() if species.compartment):
+        volume = resolved.expand(sympy.Symbol(name))
+        if state.intersection(names_in(volume)) or formulas.unsupported_in(volume):
+            yield f"the volume of compartment {name} varies"
+    for name in resolved.state:
+        volume = resolved.expand(network.species[name].volume)
+        needed += names_in(volume)
+        if formulas.value_of(volume, resolved.values) <= 0:
+            yield f"the volume of compartment {network.species[name].compartment} is not positive"
+        if resolved.values.get(name, 0) < 0:
+            yield f"the initial value of {name} is negative"
+    yield from _value_faults(needed, resolved)
+
+
+def _formula_faults(formula: Formula, where: str, state: set[str]) -> Iterator[str]:
+    for what in formulas.unsupported_in(formula):
+        yield f"{where} depends on {what}"
+    if formula in (sympy.nan, sympy.oo, -sympy.oo) or formula.has(sympy.zoo, sympy.I):
+        yield f"{where} is not a real, finite number"
+    for node in sympy.preorder_traversal(formula):
+        if isinstance(node, _STEPWISE) and state.intersection(names_in(node)):
+            yield f"{where} is not smooth: it takes {node.func.__name__} of a species"
+        elif node.args and node.func not in (
+            *formulas.OPERATIONS,
+            sympy.Piecewise,
+            sympy.functions.elementary.piecewise.ExprCondPair,
+        ):
+            yield f"{where} uses the function {node.func.__name__}, which is not supported"
+
+
+def _stoichiometry_faults(count: Formula, where: str, resolved: Resolved) -> Iterator[str]:
+    value = formulas.value_of(count, resolved.values)
+    if set(resolved.state).intersection(names_in(count)) or formulas.unsupported_in(count):
+        yield f"{where} varies"
+    elif abs(value) > limits.STOICHIOMETRY:
+        yield f"{where} is above the limit of {limits.STOICHIOMETRY}"
+    elif math.isnan(value):
+        yield f"{where} has no value"
+    elif abs(value - round(value)) > 1e-9:
+        yield f"{where} is fractional ({value:g}), and molecules are whole"
+
+
+def _value_faults(needed: list[str], resolved: Resolved) -> Iterator[str]:
+    seen = set()
+    for name in needed:  # grows as it goes
+        if name in seen or formulas.unsupported_in(sympy.Symbol(name)):
+            continue
+        seen.add(name)
+        if name not in resolved.initial:
+            yield f"{name} has no value"
+            continue
+        formula = resolved.initial[name]
+        needed += names_in(formula)
+        faults = list(_formula_faults(formula, f"the initial value of {name}", set()))
+        inputs_fine = all(math.isfinite(resolved.values.get(other, math.nan)) for other in names_in(formula))
+        if not faults and inputs_fine and not math.isfinite(resolved.values[name]):
+            faults = [f"the initial value of {name} is not a real, finite number"]
+        yield from faults

@@ -1,0 +1,43 @@
+"""The steady state in closed form, with every condition under which a kernel may rely on it."""
+
+from dataclasses import dataclass
+
+from ..symbolic.steady_state import only_root
+from .calculus import Lowering
+from .graph import Node
+from .rate_laws import RateLaws
+
+_BALANCE = 1e-14  # of the gross flux through a species
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    state: list[Node]
+    is_root: Node  # if not, the general search takes over, and gives the diagnosis
+
+
+def plan_closed_form(laws: RateLaws) -> ClosedForm | None:
+    process, graph = laws.process, laws.graph
+    root = None if any(any(laws.kinks(rate)) for rate in laws.rates) else only_root(process)
+    if root is None:
+        return None
+    names = dict(laws.parameters)
+    lower = Lowering(graph, names)
+    for species, value in root.steps:
+        names[species.name] = lower(value)
+    state = [names[name] for name in process.species]
+    rates = [lower(channel.propensity.law) for channel in process.channels]
+
+    positive = [*state, *laws.volumes, *rates, *map(lower, root.positive)]
+    conditions = [graph.apply(">", value, 0) for value in positive if not (value.number or 0) > 0]
+    conditions += [graph.apply(">=", laws.parameters[name], 0) for name in process.species]
+    conditions += [
+        graph.apply("<", graph.apply("fabs", x), 1e300) for x in laws.parameters.values() if x.number is None
+    ]
+    counts = [count for change in laws.changes for count in change.values() if count.number is None]
+    conditions += [graph.apply("==", count, graph.apply("floor", count)) for count in counts]
+    for i in range(len(state)):
+        fluxes = [change[i] * rate for change, rate in zip(laws.changes, rates, strict=True) if i in change]
+        gross = graph.sum(graph.apply("fabs", flux) for flux in fluxes)
+        conditions.append(graph.apply("<", graph.apply("fabs", graph.sum(fluxes)), gross * _BALANCE))
+    return ClosedForm(state, graph.all(conditions))

@@ -1,0 +1,90 @@
+"""A process as graph nodes: its parameters, rates, rate equations and the derivatives that make its vertices."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...runtime.errors import ModelError
+from .. import limits
+from ..expansion.vertices import highest_derivative, partial_derivatives
+from ..kinetics.process import Process
+from .calculus import COMPARISONS, Calculus, Lowering
+from .graph import Graph, Node, reachable
+
+FROM_FORMULA = -1.7976931348623157e308  # as the header defines it
+
+
+class Derivative(NamedTuple):
+    part: int
+    degree: int
+    channel: int
+    species: tuple[int, ...]
+    value: Node
+
+
+class RateLaws:
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self.graph = graph = Graph()
+        self.calculus = Calculus(graph)
+        self.free = [parameter for parameter in process.parameters if not parameter.is_fixed]
+        self.parameters = self._lower_parameters()
+        self.state = [graph.input(f"x[{i}]", i) for i in range(len(process.species))]
+        self.lower = Lowering(graph, self.parameters | dict(zip(process.species, self.state, strict=True)))
+        self.volumes = [self.lower(volume) for volume in process.volumes]
+        self.changes = [{i: self.lower(n) for i, n in sorted(channel.change.items())} for channel in process.channels]
+        self.jumps = [{i: n * self.volumes[i].reciprocal() for i, n in change.items()} for change in self.changes]
+        self.rates = [self.lower(channel.propensity.law) for channel in process.channels]
+        self.is_linear = not any(slope.state for rate in self.rates for _, slope in self.calculus.slopes(rate))
+        self.is_linear &= not any(any(self.kinks(rate)) for rate in self.rates)
+
+    def _lower_parameters(self) -> dict[str, Node]:
+        graph, nodes = self.graph, dict[str, Node]()
+        position = {parameter.name: k for k, parameter in enumerate(self.free)}
+        by_name, lower = {parameter.name: parameter for parameter in self.process.parameters}, Lowering(graph, nodes)
+        for name in self.process.evaluation_order:
+            parameter = by_name[name]
+            given = graph.number(parameter.value) if parameter.is_fixed else graph.input(f"parameter[{position[name]}]")
+            if parameter.is_derived and not parameter.is_fixed:
+                given = graph.select(graph.apply("==", given, FROM_FORMULA), lower(parameter.formula), given)
+            nodes[name] = given
+        return nodes
+
+    def drift(self) -> list[Node]:
+        """The two directions of a reaction are netted first, so that their rounding cannot leak into slow modes."""
+        terms: list[list[Node]] = [[] for _ in self.state]
+        channels = self.process.channels
+        for r, channel in enumerate(channels):
+            if not channel.is_backward:
+                is_paired = r + 1 < len(channels) and channels[r + 1].is_backward
+                net = self.rates[r] - self.rates[r + 1] if is_paired else self.rates[r]
+                for i, count in self.changes[r].items():
+                    terms[i].append(count * net)
+        return [self.graph.sum(own) * volume.reciprocal() for own, volume in zip(terms, self.volumes, strict=True)]
+
+    def derivatives(self, order: int, points: int) -> list[Derivative]:
+        """All that are not zero, grouped by part and degree. Every channel's rate is there, and they come first."""
+        found = []
+        for r, channel in enumerate(self.process.channels):
+            for part in range(order + 1):
+                rate = self.lower(channel.propensity.part(part))
+                if part and rate.number == 0:
+                    continue
+                for species, value in partial_derivatives(
+                    rate, highest_derivative(order, points, part), self.calculus.slopes
+                ):
+                    found.append(Derivative(part, len(species), r, species, value))
+                    if len(found) > limits.DERIVATIVES:
+                        raise ModelError(
+                            f"the rate laws have more than {limits.DERIVATIVES:,} derivatives, which is the limit "
+                            f"(reached at reaction {channel.name}); a lower order or fewer points may fit"
+                        )
+        return sorted(found, key=lambda derivative: derivative[:4])
+
+    def kinks(self, rate: Node) -> Iterator[Node]:
+        """Conditions that hold where a rate switches branch, to within the accuracy of the steady state."""
+        graph = self.graph
+        for node in reachable([rate], lambda node: bool(node.state)):
+            if node.op in COMPARISONS or node.op == "fabs":
+                gap = node.args[0] if node.op == "fabs" else node.args[0] - node.args[1]
+                scale = graph.sum(graph.apply("fabs", slope * self.state[i]) for i, slope in self.calculus.slopes(gap))
+                yield graph.apply("<", graph.apply("fabs", gap), scale * 1e-9)

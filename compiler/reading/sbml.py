@@ -1,0 +1,190 @@
+"""SBML levels 1 to 3 as a Network."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import libsbml
+import sympy
+
+from ...runtime.errors import ModelError
+from ..network import formulas
+from ..network.formulas import Formula
+from ..network.mathml import Translator
+from ..network.network import Network, Reaction, Species
+from ..network.resolve import resolve
+from .units import default_size
+from .xml_guard import guard
+
+# Reports about these parts of a file cannot change a number.
+_HARMLESS = re.compile(
+    r"(?i)annotation|<?notes|xhtml|sboTerm|sbo term|metaid|layout|render|rdf|required package|'required'"
+)
+
+
+def read_sbml(text: str, name: str) -> Network:
+    text, packages = guard(text)
+    document = libsbml.readSBMLFromString(text)
+    model = document.getModel()
+    faults = [f"it requires the SBML package {package}, which is not supported" for package in packages]
+    if errors := list(_reading_errors(document)):
+        raise ModelError(f"cannot use this model: {'; '.join(faults + errors[:5])}")
+    if model is None:
+        raise ModelError("the SBML holds no model")
+    reader = _Reader(model, name)
+    network = reader.read()
+    resolved = resolve(network, [*faults, *_unsupported(model), *reader.faults])
+    network.size, remarks = default_size(model, resolved.state)
+    network._remarks += remarks
+    return network
+
+
+def _reading_errors(document: Any) -> Iterator[str]:
+    for error in map(document.getError, range(document.getNumErrors())):
+        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getPackage() in ("core", ""):
+            summary = " ".join(error.getShortMessage().split())
+            detail = " ".join(re.split(r"Reference:.*\n", error.getMessage())[-1].split())
+            if not _HARMLESS.search(summary) and error.getErrorId() != libsbml.RequiredPackagePresent:
+                yield f"invalid SBML at line {error.getLine()}: {summary} ({detail[:200]})"
+
+
+def _unsupported(model: Any) -> Iterator[str]:
+    for number, event in enumerate(model.getListOfEvents(), 1):
+        yield f"event {event.getId() or number} is not supported"
+    for rule in model.getListOfRules():
+        if rule.isAlgebraic():
+            yield f"the algebraic rule 0 = {libsbml.formulaToL3String(rule.getMath())} is not supported"
+        elif rule.isRate():
+            varies = ": its volume varies" if model.getCompartment(rule.getVariable()) else ""
+            yield f"the rate rule for {rule.getVariable()} is not supported{varies}"
+    for reaction in model.getListOfReactions():
+        if reaction.isSetFast() and reaction.getFast():
+            yield f"reaction {reaction.getId()} is marked fast, which is not supported"
+    for owner in (model, *model.getListOfSpecies()):
+        if owner.isSetConversionFactor():
+            yield f"the conversion factor {owner.getConversionFactor()} is not supported"
+
+
+class _Reader:
+    def __init__(self, model: Any, name: str) -> None:
+        self._model = model
+        self._functions = {definition.getId(): definition for definition in model.getListOfFunctionDefinitions()}
+        own_name = model.getName() or model.getId()
+        self._network = Network(own_name if own_name not in ("", "__main") else name)
+        self._assigned: dict[str, Formula] = {}
+        self.faults: list[str] = []
+
+    def read(self) -> Network:
+        model, network = self._model, self._network
+        for rule in model.getListOfRules():
+            if rule.isAssignment() and rule.isSetMath():
+                self._define(network.rules, rule.getVariable(), rule, "the rule for")
+        for assignment in model.getListOfInitialAssignments():
+            if assignment.isSetMath():
+                self._define(self._assigned, assignment.getSymbol(), assignment, "the initial assignment to")
+        for compartment in model.getListOfCompartments():
+            self._read_compartment(compartment)
+        for parameter in model.getListOfParameters():
+            self._add_parameter(self._declare(parameter), parameter.getValue() if parameter.isSetValue() else None)
+        for species in model.getListOfSpecies():
+            self._read_species(species)
+        for reaction in model.getListOfReactions():
+            self._read_reaction(reaction)
+        for name in (*network.rules, *self._assigned):
+            if name not in network.species and name not in network.parameters:
+                self.faults.append(f"a rule or an initial assignment sets {name}, which the model does not declare")
+        return network
+
+    def _math(self, element: Any, where: str, scope: Mapping[str, Formula] | None = None) -> Formula:
+        return Translator(where, self._functions).translate(element.getMath(), scope or {})
+
+    def _define(self, table: dict[str, Formula], name: str, element: Any, what: str) -> None:
+        if name in table:
+            self.faults.append(f"{what} {name} is given twice")
+        table[name] = self._math(element, f"{what} {name}")
+
+    def _declare(self, element: Any) -> str:
+        network, name = self._network, str(element.getId())
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+            raise ModelError(f"invalid SBML at line {element.getLine()}: {name!r} is not an id")
+        if any(name in table for table in (network.species, network.parameters, network.reactions)):
+            self.faults.append(f"the id {name} is used twice")
+        if element.getName() not in ("", name):
+            network._labels[name] = element.getName()
+        return name
+
+    def _is_set_by_math(self, name: str) -> bool:
+        return name in self._assigned or name in self._network.rules
+
+    def _add_parameter(self, name: str, value: float | None) -> None:
+        written = None if value is None or math.isnan(value) else formulas.number(value)
+        self._network.parameters[name] = self._assigned.get(name, written)
+
+    def _read_compartment(self, compartment: Any) -> None:
+        name, volume = self._declare(compartment), compartment.getSize() if compartment.isSetSize() else 1.0
+        if not (
+            compartment.isSetSize() or self._is_set_by_math(name) or compartment.getSpatialDimensionsAsDouble() == 0
+        ):
+            self._network._remarks.append(f"compartment {name} has no volume, so it is taken as 1")
+        self._add_parameter(name, volume)
+        self._network._compartments.append(name)
+
+    def _read_species(self, species: Any) -> None:
+        name, home = self._declare(species), self._model.getCompartment(species.getCompartment())
+        if home is None:
+            raise ModelError(f"species {name} is in the unknown compartment {species.getCompartment()!r}")
+        is_amount = species.getHasOnlySubstanceUnits() or home.getSpatialDimensionsAsDouble() == 0
+        is_boundary = species.getBoundaryCondition() or species.getConstant()
+        volume, initial = sympy.Symbol(home.getId()), None
+        if name in self._assigned:
+            initial = self._assigned[name]
+        elif species.isSetInitialAmount():
+            initial = formulas.number(species.getInitialAmount()) / (1 if is_amount else volume)
+        elif species.isSetInitialConcentration():
+            initial = formulas.number(species.getInitialConcentration()) * (volume if is_amount else 1)
+        elif not is_boundary and name not in self._network.rules:
+            initial = sympy.S.Zero
+            self._network._remarks.append(f"species {name} has no initial value, so it starts at 0")
+        self._network.species[name] = Species(initial, home.getId(), is_amount, is_boundary)
+
+    def _read_reaction(self, reaction: Any) -> None:
+        name, kinetics = self._declare(reaction), reaction.getKineticLaw()
+        reactants, products = (
+            self._side(side, name) for side in (reaction.getListOfReactants(), reaction.getListOfProducts())
+        )
+        if kinetics is None or not kinetics.isSetMath():
+            self.faults.append(f"reaction {name} has no kinetic law")
+            law = sympy.S.Zero
+        else:
+            scope = {}
+            for local in (
+                kinetics.getListOfLocalParameters() if kinetics.getLevel() > 2 else kinetics.getListOfParameters()
+            ):
+                scope[local.getId()] = sympy.Symbol(f"{name}.{local.getId()}")
+                self._add_parameter(f"{name}.{local.getId()}", local.getValue() if local.isSetValue() else None)
+            law = self._math(kinetics, f"the law of reaction {name}", scope)
+        for species in reactants | products:
+            declared = self._network.species.get(species)
+            if declared and not declared.boundary and species in self._network.rules:
+                self.faults.append(f"species {species} is set by a rule and changed by reaction {name}")
+        self._network.reactions[name] = Reaction(reactants, products, law, reaction.getReversible())
+
+    def _side(self, references: Any, reaction: str) -> dict[str, Formula]:
+        side: dict[str, Formula] = {}
+        for reference in references:
+            is_given = reference.getLevel() < 3 or reference.isSetStoichiometry()
+            value = reference.getStoichiometry() / reference.getDenominator() if is_given else None
+            if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
+                count = self._math(reference.getStoichiometryMath(), f"a stoichiometry of reaction {reaction}")
+            elif reference.isSetId() and reference.getLevel() > 2:
+                self._add_parameter(self._declare(reference), value)
+                count = sympy.Symbol(reference.getId())
+            elif value is None:
+                count = sympy.S.One
+                remark = f"{reference.getSpecies()} has no stoichiometry in reaction {reaction}, so it is taken as 1"
+                self._network._remarks.append(remark)
+            else:
+                count = formulas.number(value)
+            side[reference.getSpecies()] = side.get(reference.getSpecies(), 0) + count
+        return side

@@ -1,0 +1,208 @@
+"""The calls into one built module."""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arguments import SIZE, Floats, Sets
+from .binary import PREFIX, Binary, import_binary
+from .errors import ArgumentError
+from .threads import run_on_threads
+
+_FROM_FORMULA = -1.7976931348623157e308
+_MOST_SETS_PER_CALL = 2**16
+_INLINE_FLOPS = 3e8  # less than this is done before anyone can reach for Ctrl-C
+_THREADED_FLOPS = 3e6  # less than this is done before a thread has started
+_SEARCH_FLOPS = 1e6  # allowing for some searches for a steady state that fail
+_KEPT_WORKSPACE_BYTES = 2**30
+
+
+class Request(NamedTuple):
+    """What to evaluate, in C's terms."""
+
+    pointer: Any
+    species: Any  # what the pointer refers to, kept alive
+    n_species: int
+    term_axis: tuple[int, ...]
+
+
+@dataclass
+class Flags:
+    """What needs attention after a batch: for each status and note, the first set that has it and how many do."""
+
+    statuses: dict[int, tuple[int, int]] = field(default_factory=dict)
+    notes: dict[int, tuple[int, int]] = field(default_factory=dict)
+
+
+class Kernel:
+    def __init__(self, binary: Binary, description: dict[str, Any]) -> None:
+        module = import_binary(binary)
+        self.ffi, self.lib = module.ffi, module.lib
+        free = [parameter for parameter in description["parameters"] if not parameter["is_fixed"]]
+        self._defaults = [_FROM_FORMULA if parameter["formula"] else parameter["value"] for parameter in free]
+        self._size = description["size"]
+        self._cost = description["cost"]
+        self._search_flops = 0 if description["has_closed_form"] else _SEARCH_FLOPS
+        self._workspace_bytes = self.function("workspace_size")()
+        self._idle: list[Any] = []  # workspaces; list.pop and append are atomic, so threads can share them
+        self._batch = self.function("batch")
+        self._doubles, self._ints = self.ffi.typeof("double[]"), self.ffi.typeof("int[]")
+        self._sets = self.ffi.typeof(f"{PREFIX}_sets *")
+        self.status_names: dict[int, str] = {
+            value: name.removeprefix(PREFIX.upper() + "_")
+            for value, name in self.ffi.typeof(f"enum {PREFIX}_status").elements.items()
+        }
+
+    def function(self, name: str) -> Any:
+        return getattr(self.lib, f"{PREFIX}_{name}")
+
+    def constant(self, name: str) -> int:
+        return int(getattr(self.lib, f"{PREFIX.upper()}_{name}"))
+
+    def message(self, status: int) -> str:
+        return str(self.ffi.string(self.function("status_message")(status)).decode())
+
+    def request(self, outputs: list[int], order: int, terms: bool, molecules: bool) -> Request:
+        species = self.ffi.new("int[]", outputs)
+        pointer = self.ffi.new(f"{PREFIX}_request *", (order, terms, molecules, len(outputs), species))
+        return Request(pointer, species, len(outputs), (order + 1,) if terms else ())
+
+    def _take_workspace(self) -> Any:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return self.ffi.from_buffer(allocate((self._workspace_bytes,), np.uint8))
+
+    def _return_workspace(self, workspace: Any) -> None:
+        if len(self._idle) * self._workspace_bytes <= _KEPT_WORKSPACE_BYTES:
+            self._idle.append(workspace)
+
+    def parameters(self, values: dict[int, float]) -> tuple[Any, float]:
+        """C's array of parameters, and the size."""
+        parameters, size = self.ffi.new(self._doubles, self._defaults), self._size
+        for place, value in values.items():
+            if place == SIZE:
+                size = value
+            else:
+                parameters[place] = value
+        return parameters, size
+
+    @contextlib.contextmanager
+    def prepared(self, values: dict[int, float]) -> Iterator[tuple[Any, int]]:
+        """A workspace that holds one parameter set, and its status."""
+        workspace = self._take_workspace()
+        try:
+            yield workspace, self.function("prepare")(workspace, *self.parameters(values))
+        finally:
+            self._return_workspace(workspace)
+
+    def evaluate(
+        self,
+        quantity: int,
+        request: Request,
+        sets: Sets,
+        count: int,
+        grid: Floats | None,
+        out: NDArray[Any],
+        *,
+        threads: int = 1,
+        effort: float = 1,
+        grid_stride: int = 0,
+        statuses: NDArray[np.intc] | None = None,
+    ) -> Flags | None:
+        """Fill `out`, set by set. `effort` is the cost of a row of the grid, relative to a frequency of a spectrum."""
+        ffi, doubles = self.ffi, self._doubles
+        flops = sets.count * (
+            self._search_flops
+            + self._cost["static_flops"]
+            + effort * count * request.n_species * self._cost["frequency_flops"]
+        )
+        parameters, size = self.parameters(sets.scalars)
+        grid_pointer = ffi.NULL if grid is None else ffi.from_buffer(doubles, grid)
+        out_pointer = ffi.from_buffer(doubles, out)
+        if not sets.arrays and flops < _INLINE_FLOPS and statuses is None:
+            outcome, workspace = ffi.new(self._ints, 2), self._take_workspace()
+            single = ffi.new(self._sets, (1, parameters, size))
+            flagged = self._batch(
+                workspace, single, quantity, request.pointer, count, grid_pointer, out_pointer, outcome, outcome + 1
+            )
+            self._return_workspace(workspace)
+            return _gather([_tally(0, np.array([outcome[0]]), np.array([outcome[1]]))]) if flagged else None
+
+        varied, cancel = ffi.new(self._ints, list(sets.arrays)), ffi.new(self._ints, 1)
+        out_stride = out.nbytes // 8 // max(sets.count, 1)
+        tallies: list[Flags] = []
+
+        def run(span: tuple[int, int]) -> None:
+            start, stop = span
+            rows, outcome = ffi.from_buffer(doubles, sets.rows(start, stop)), np.empty((2, stop - start), np.intc)
+            chunk = ffi.new(
+                self._sets, (stop - start, parameters, size, len(sets.arrays), varied, rows, grid_stride, cancel)
+            )
+            workspace, own_grid = (
+                self._take_workspace(),
+                grid_pointer + start * grid_stride if grid_stride else grid_pointer,
+            )
+            results = out_pointer + start * out_stride, *(ffi.from_buffer(self._ints, row) for row in outcome)
+            if self._batch(workspace, chunk, quantity, request.pointer, count, own_grid, *results):
+                tallies.append(_tally(start, *outcome))
+            self._return_workspace(workspace)
+            if statuses is not None:
+                statuses[start:stop] = outcome[0]
+
+        threads = min(threads, sets.count) if flops > _THREADED_FLOPS else 1
+        if threads > 1 or flops > _INLINE_FLOPS:
+            run_on_threads(run, _spans(sets.count, threads), threads, cancel)
+        else:
+            for span in _spans(sets.count, 1):
+                run(span)
+        return _gather(tallies) if tallies else None
+
+
+def _spans(count: int, threads: int) -> Iterator[tuple[int, int]]:
+    """One call for one thread. With several, the calls shrink toward the end, so that all finish together."""
+    start = 0
+    while start < count:
+        share = count if threads == 1 else max((count - start) // (2 * threads), count // (64 * threads), 1)
+        stop = min(start + min(share, _MOST_SETS_PER_CALL), count)
+        yield start, stop
+        start = stop
+
+
+def _tally(start: int, statuses: NDArray[Any], notes: NDArray[Any]) -> Flags:
+    def first_and_count(is_flagged: NDArray[np.bool_]) -> tuple[int, int]:
+        return start + int(is_flagged.argmax()), int(is_flagged.sum())
+
+    seen = int(np.bitwise_or.reduce(notes))
+    return Flags(
+        {status: first_and_count(statuses == status) for status in set(statuses[statuses != 0].tolist())},
+        {1 << bit: first_and_count(notes >> bit & 1 == 1) for bit in range(seen.bit_length()) if seen >> bit & 1},
+    )
+
+
+def _gather(tallies: list[Flags]) -> Flags:
+    whole = Flags()
+    for tally in tallies:
+        for total, own in ((whole.statuses, tally.statuses), (whole.notes, tally.notes)):
+            for key, (first, count) in own.items():
+                earlier = total.get(key, (first, 0))
+                total[key] = min(earlier[0], first), earlier[1] + count
+    return whole
+
+
+def allocate(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Refuses at once what could only end with the process being killed."""
+    entries = math.prod(shape)
+    if entries > 2**24:
+        wanted, present = entries * np.dtype(dtype).itemsize, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if wanted > present:
+            raise ArgumentError(
+                f"this call needs {wanted / 2**30:.3g} GiB, and the machine has {present / 2**30:.3g} GiB"
+            )
+    return np.empty(shape, dtype)

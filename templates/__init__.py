@@ -1,0 +1,1 @@
+"""Jinja2 templates, and in `numerics` the model-independent C that every generated file includes."""

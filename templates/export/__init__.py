@@ -1,0 +1,1 @@
+"""The files that `kampen export` writes beside the C."""

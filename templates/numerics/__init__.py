@@ -1,0 +1,1 @@
+"""Plain C, pasted into each generated file after its dimensions and tables."""

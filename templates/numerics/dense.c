@@ -1,0 +1,169 @@
+/* ---- Dense linear algebra, row-major ---- */
+
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+
+static inline Complex complex_of(double re, double im)
+{
+    const Complex z = {re, im};
+    return z;
+}
+
+static inline Complex plus(Complex a, Complex b) { return complex_of(a.re + b.re, a.im + b.im); }
+static inline Complex conjugate(Complex a) { return complex_of(a.re, -a.im); }
+static inline double modulus(Complex a) { return sqrt(a.re * a.re + a.im * a.im); }
+
+static inline Complex times(Complex a, Complex b)
+{
+    return complex_of(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re);
+}
+
+static inline Complex over(Complex a, Complex b)
+{
+    const double scale = 1 / (b.re * b.re + b.im * b.im);
+    return times(a, complex_of(b.re * scale, -b.im * scale));
+}
+
+static inline void clear(double *x, size_t count) { memset(x, 0, count * sizeof *x); }
+static inline void copy(double *to, const double *from, size_t count) { memcpy(to, from, count * sizeof *to); }
+
+/* y += a x */
+static inline void add_scaled(size_t count, double a, const double *restrict x, double *restrict y)
+{
+    for (size_t i = 0; i < count; ++i) y[i] += a * x[i];
+}
+
+static inline double *flat(Lanes *x) { return (double *)x; }
+
+static inline void add_lanes(double a, const Lanes *restrict x, Lanes *restrict y)
+{
+    for (int l = 0; l < LANES; ++l) {
+        y->re[l] += a * x->re[l];
+        y->im[l] += a * x->im[l];
+    }
+}
+
+static void transpose(int rows, int columns, const double *restrict a, double *restrict out)
+{
+    for (int i = 0; i < rows; ++i)
+        for (int j = 0; j < columns; ++j) out[j * rows + i] = a[i * columns + j];
+}
+
+/* Four rows and `width` columns of a product, held in registers. */
+#define DEFINE_TILE(name, width)                                                                                   \
+    static void name(int inner, const double *const a[4], const double *restrict b, size_t stride, double *c[4])   \
+    {                                                                                                              \
+        double c0[width] = {0}, c1[width] = {0}, c2[width] = {0}, c3[width] = {0};                                 \
+        for (int k = 0; k < inner; ++k, b += stride) {                                                             \
+            const double a0 = a[0][k], a1 = a[1][k], a2 = a[2][k], a3 = a[3][k];                                   \
+            for (int j = 0; j < width; ++j) {                                                                      \
+                c0[j] += a0 * b[j];                                                                                \
+                c1[j] += a1 * b[j];                                                                                \
+                c2[j] += a2 * b[j];                                                                                \
+                c3[j] += a3 * b[j];                                                                                \
+            }                                                                                                      \
+        }                                                                                                          \
+        copy(c[0], c0, width);                                                                                     \
+        copy(c[1], c1, width);                                                                                     \
+        copy(c[2], c2, width);                                                                                     \
+        copy(c[3], c3, width);                                                                                     \
+    }
+DEFINE_TILE(wide_tile, WIDE)
+DEFINE_TILE(narrow_tile, LANES)
+
+/* c = a b. Tiles at the edges overlap their neighbours, so that there is no remainder to treat. */
+static void multiply(size_t rows, int inner, size_t columns, const double *a, const double *b, double *restrict c)
+{
+    if (columns < LANES) {
+        for (size_t i = 0; i < rows; ++i)
+            for (size_t j = 0; j < columns; ++j) {
+                double sum = 0;
+                for (int k = 0; k < inner; ++k) sum += a[i * inner + k] * b[k * columns + j];
+                c[i * columns + j] = sum;
+            }
+        return;
+    }
+    const size_t width = columns < WIDE ? LANES : WIDE;
+    for (size_t start = 0; start < columns; start += width) {
+        const size_t j = start + width <= columns ? start : columns - width;
+        for (size_t i = 0; i < rows; i += 4) {
+            const double *a_rows[4];
+            double *c_rows[4];
+            for (size_t r = 0; r < 4; ++r) {
+                const size_t row = i + r < rows ? i + r : rows - 1;
+                a_rows[r] = a + row * inner;
+                c_rows[r] = c + row * columns + j;
+            }
+            if (width == WIDE) wide_tile(inner, a_rows, b + j, columns, c_rows);
+            else narrow_tile(inner, a_rows, b + j, columns, c_rows);
+        }
+    }
+}
+
+/* LU factors in place, with row exchanges, and reciprocals on the diagonal. Returns the determinant's sign. */
+static int lu_factor(int n, double *a, int *pivot)
+{
+    int sign = 1;
+    for (int k = 0; k < n; ++k) {
+        int best = k;
+        for (int i = k + 1; i < n; ++i)
+            if (fabs(a[i * n + k]) > fabs(a[best * n + k])) best = i;
+        pivot[k] = best;
+        if (best != k) {
+            for (int j = 0; j < n; ++j) {
+                const double held = a[k * n + j];
+                a[k * n + j] = a[best * n + j];
+                a[best * n + j] = held;
+            }
+            sign = -sign;
+        }
+        const double reciprocal = a[k * n + k] = 1 / a[k * n + k];
+        if (!is_finite(reciprocal)) return 0;
+        if (reciprocal < 0) sign = -sign;
+        for (int i = k + 1; i < n; ++i)
+            if (a[i * n + k] != 0) {
+                a[i * n + k] *= reciprocal;
+                add_scaled((size_t)(n - k - 1), -a[i * n + k], a + k * n + k + 1, a + i * n + k + 1);
+            }
+    }
+    return sign;
+}
+
+/* Overwrites b, which is n by `columns`, with the solution. */
+static inline void lu_solve(int n, const double *lu, const int *pivot, int columns, double *b)
+{
+    for (int i = 0; i < n; ++i)
+        for (int j = 0; j < columns; ++j) {
+            const double held = b[i * columns + j];
+            b[i * columns + j] = b[pivot[i] * columns + j];
+            b[pivot[i] * columns + j] = held;
+        }
+    for (int i = 1; i < n; ++i)
+        for (int k = 0; k < i; ++k)
+            if (lu[i * n + k] != 0) add_scaled((size_t)columns, -lu[i * n + k], b + k * columns, b + i * columns);
+    for (int i = n - 1; i >= 0; --i) {
+        for (int k = i + 1; k < n; ++k)
+            if (lu[i * n + k] != 0) add_scaled((size_t)columns, -lu[i * n + k], b + k * columns, b + i * columns);
+        for (int j = 0; j < columns; ++j) b[i * columns + j] *= lu[i * n + i];
+    }
+}
+
+/* Overwrites the NI by NI matrix a with its factors. Returns 0 if it is singular. */
+static int invert(double *a, int *pivot, double *inverse)
+{
+    if (!lu_factor(NI, a, pivot)) return 0;
+    clear(inverse, NI * NI);
+    for (int i = 0; i < NI; ++i) inverse[i * NI + i] = 1;
+    lu_solve(NI, a, pivot, NI, inverse);
+    return 1;
+}
+
+/* Sorts indices by descending key, keeping the order of equals. */
+static void sort_descending(int count, int *index, const double *key)
+{
+    for (int i = 1; i < count; ++i) {
+        const int held = index[i];
+        int j = i;
+        for (; j > 0 && key[index[j - 1]] < key[held]; --j) index[j] = index[j - 1];
+        index[j] = held;
+    }
+}

@@ -1,0 +1,91 @@
+/* ---- Types. The compiler reads this part too, to size the workspace. ---- */
+
+#define LANES 8 /* frequencies, time stages or parameter sets that go through SIMD together */
+#define WIDE 16 /* doubles in one Lanes */
+#define ALIGNMENT 64
+
+typedef struct { double re, im; } Complex;
+typedef struct { double re[LANES], im[LANES]; } Lanes;
+typedef struct { double linear, correction, bottom; } Quotient;
+typedef struct { int channel, species[DEGREE]; } DerivativeIndex;
+
+/* A program is a list of tensors over the species. Each is a sum of terms, followed by a Kronecker-sum solve.
+ * A tensor with no legs holds one double in each entry, and the others hold one Lanes. */
+enum { CONTRACTION, ATTACHMENT, TRANSPOSITION };
+typedef struct { int rank, legs, is_symmetric, is_solved, first_term, n_terms, offset; } Tensor;
+typedef struct { int kind, lower, upper, part, numerator, denominator, first_factor, n_factors; } Term;
+/* `axes` is the number of contracted axes; for an attachment it is the leg, and for a transposition an axis. */
+typedef struct { int tensor, axes; } Factor;
+typedef struct { int first_step, end_step, tensor; } Goal; /* tensor is -1 if the term is zero */
+typedef struct {
+    const Tensor *tensors;
+    const Term *terms;
+    const Factor *factors;
+    double *values, *scratch; /* scratch is five times scratch_length */
+    size_t scratch_length;
+} Program;
+
+/* Jacobian = from x P x T x P^-1 x to. The real matrices `to` and `from` also remove conservation laws and scale
+ * the species, P mixes the two modes of each conjugate pair, and T is upper triangular. */
+typedef struct {
+    double to[NI * NX], from[NX * NI], to_transposed[NX * NI], from_transposed[NI * NX];
+    Complex t[NI * NI]; /* by columns */
+    Complex mix[NI][4], unmix[NI][4]; /* P^-1 and P, at the first mode of a pair */
+    int starts_pair[NI];
+    int is_diagonal;
+} Basis;
+
+/* Parameter sets side by side. */
+typedef struct {
+    double parameter[NP + 1][LANES], size[LANES];
+    double x[NX][LANES], volume[NX][LANES], is_root[LANES];
+    double leg[NI][LANES], link[N_LINKS][LANES], pick[N_LINKS][LANES];
+    double coefficient[N_COEFFICIENTS][LANES], time_scale[LANES], is_trusted[LANES];
+} Block;
+
+/* The order-1 kernel's share of the workspace. */
+typedef struct {
+    Lanes adjoint[NX], delta[NX], force[NX], modes[NI], jump[NR];
+    Lanes rows[LOOP_ROWS * LOOP_MODES], pairs[LOOP_MODES * LOOP_MODES];
+    double drift_shift[NX * NX], diffusion_shift[NX * NX];
+    double left[LOOP_MODES * LOOP_ROWS], back[LOOP_ROWS * LOOP_MODES];
+    double covariance_modes[NX * LOOP_MODES], jump_modes[NR * LOOP_MODES];
+} FirstOrder;
+
+/* The trajectory of the rate equations. */
+typedef struct {
+    double x[NX], f[NX], next[NX], stage[4][NX], trial[NX], slope[NX];
+    double peak[NX], floor[NX], earlier[NX], growth[NX];
+    double low[2][NX], high[2][NX], integral[NX]; /* over this window of steps and the last */
+    double jacobian[N_JACOBIAN + 1], lu[N_LU];
+    int may_be_negative[NX];
+} Path;
+
+typedef struct {
+    Lanes column[ORDER + 1][NX];
+    double values[VALUES_LENGTH], scratch[5 * SCRATCH_LENGTH];
+    Block block;
+    double leg_omega[POINTS][LANES];
+    FirstOrder first;
+    Basis schur, eigen;
+    Path path;
+
+    double parameter[NP + 1], size, constant[N_CONSTANTS + 1];
+    double initial[NX], volume[NX], stoichiometry[N_CHANGES], jump[N_CHANGES], law_weight[N_LAW_WEIGHTS + 1];
+    double output_weight[N_WEIGHTS + 1], output_offset[N_OUTPUTS], output_volume[N_OUTPUTS];
+
+    double x[NX], derivative[N_DERIVATIVES];
+    double link[NC + 1][NX], total[NC + 1]; /* dependent species = total + link x independent species */
+    double jacobian[NX * NX], jacobian_transposed[NX * NX];
+    double matrix[NX * NX], rotation[NI * NI], spare[NI * NI], duals[NI * NI], vector[NX], scale[NX];
+    Complex eigenvalue[NI], eigenvector[NI];
+    double leg[POINTS][NX];
+    double damping, slowest; /* the least -Re(eigenvalue) / |eigenvalue|, and the least -Re(eigenvalue) */
+    Diagnosis diagnosis;
+    const volatile int *cancel;
+
+    int independent[NI], dependent[NC + 1], place[NX]; /* place: a position among the former, or -1 - one among the latter */
+    int is_dead[NX], ranking[NX], pivot[NX];
+    int is_ready[N_TENSORS];
+    int n_live, is_stiff, eigen_is_ready, eigen_is_usable, shifts_are_ready, status, notes;
+} State;

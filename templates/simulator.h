@@ -1,0 +1,24 @@
+/* The exact process of a network, in molecules. This interface is private to kampen's Python side. */
+
+/* ---- Types and functions, the same for every model ---- */
+
+enum simulator_outcome { SIMULATED, STOPPED, UNDEFINED_PROPENSITY, EVENTS_SPENT };
+
+typedef struct {
+    unsigned long long seed[4];
+    double burn_in, interval, most_events;
+    size_t samples;
+    const volatile int *cancel;
+    double events; /* out */
+    int negative_channel; /* out: a channel whose law went negative and was taken as zero, or -1 */
+    int blocked_channel; /* out: a channel that would have taken molecules that were not there, or -1 */
+} simulator_run;
+
+/* states[count][species] gives rates[count][channels], in events per time, and change[channels][species]. */
+void simulator_propensities(const double *parameters, double size, size_t count, const double *states, double *rates, double *change);
+
+/* From the state n, which it updates. averages[samples][species] gets the mean over each interval, and
+ * states[samples][species] the state at its end. */
+int simulator_simulate(const double *parameters, double size, simulator_run *run, double *n, double *change, double *averages, double *states);
+
+/* ---- End of the types and functions ---- */

@@ -1,0 +1,1 @@
+"""Holds the expansion against the exact process."""

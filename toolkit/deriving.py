@@ -1,0 +1,26 @@
+"""`kampen.derive`."""
+
+from collections.abc import Iterable
+
+from .compiler.kinetics.process import build_process
+from .compiler.options import Options
+from .compiler.symbolic.closed_forms import ClosedForms
+from .model import Propensities, Source, as_names, as_network
+from .runtime.diagnosis import warn
+from .runtime.errors import ModelWarning
+
+
+def derive(
+    source: Source,
+    *,
+    order: int = 1,
+    points: int = 2,
+    fixed: Iterable[str] = (),
+    propensities: Propensities = "mass_action",
+) -> ClosedForms:
+    """The expansion of a model file or a Network as SymPy closed forms. The arguments are those of `compile`."""
+    options = Options(order, points, fixed=as_names(fixed), propensities=propensities)
+    process = build_process(as_network(source), options)
+    for remark in process.remarks:
+        warn(remark, ModelWarning)
+    return ClosedForms(process, options)

@@ -1,0 +1,148 @@
+"""Compiling, saving and loading models."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+from .compiler import files
+from .compiler.build.cache import build_cached, cache_folder, generator_digest
+from .compiler.build.toolchain import find_toolchain
+from .compiler.options import Options
+from .runtime.artifact import Artifact, from_bytes, looks_saved, read_artifact, to_bytes, write_artifact
+from .runtime.binary import import_binary
+from .runtime.diagnosis import warn
+from .runtime.errors import ArgumentError, BuildError, ModelError, ModelWarning
+from .runtime.model import Evaluator
+
+if TYPE_CHECKING:
+    from .compiler.network.network import Network
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = "PathLike | Network"
+Method: TypeAlias = Literal["auto", "rational", "eigen"]
+Propensities: TypeAlias = Literal["mass_action", "literal"]
+
+
+class Model(Evaluator):
+    __doc__ = Evaluator.__doc__
+
+    def save(self, path: PathLike) -> None:
+        """Write one file that `kampen.load` opens, here or on another machine."""
+        write_artifact(self._artifact, path)
+
+    def __reduce__(self) -> tuple[Callable[[bytes], "Model"], tuple[bytes]]:
+        return _unpickle, (to_bytes(self._artifact),)
+
+
+def _unpickle(data: bytes) -> Model:
+    """Stored pickles refer to this function by name, so it must stay."""
+    return Model(make_runnable(from_bytes(data, "the pickled model")))
+
+
+def read(path: PathLike) -> "Network":
+    """Read an SBML or Antimony file, told apart by content."""
+    return _parse_file(files.read_bytes(path), path)
+
+
+def parse(text: str) -> "Network":
+    """Read SBML or Antimony from text."""
+    from .compiler.reading import read_text
+
+    if not isinstance(text, str | bytes):
+        raise ArgumentError(f"expected the text of a model, not {type(text).__name__}; for a file use kampen.read")
+    return read_text(text if isinstance(text, str) else files.decode(text), "network")
+
+
+def _parse_file(data: bytes, path: PathLike) -> "Network":
+    from .compiler.reading import read_text
+
+    if looks_saved(data):
+        raise ModelError(f"{os.fspath(path)} is a saved model, which holds C and no formulas; open it with kampen.load")
+    return read_text(files.decode(data), files.model_name(path))
+
+
+def as_network(source: Source) -> "Network":
+    from .compiler.network.network import Network
+
+    if isinstance(source, str | os.PathLike):
+        return read(source)
+    if not isinstance(source, Network):
+        raise ArgumentError(f"expected the path of a model file or a Network, not {type(source).__name__}")
+    return source
+
+
+def as_names(fixed: Iterable[str]) -> tuple[str, ...]:
+    return (fixed,) if isinstance(fixed, str) else tuple(fixed)
+
+
+def compile(
+    source: Source,
+    *,
+    order: int = 1,
+    points: int = 2,
+    method: Method = "auto",
+    fixed: Iterable[str] = (),
+    propensities: Propensities = "mass_action",
+) -> Model:
+    """Compile a model file or a Network, or take it from the cache.
+
+    Args:
+        order: the last term of the series that will be asked for. 0 is the linear noise approximation.
+        points: the most species in one cumulant or polyspectrum.
+        method: the kernel for the spectrum up to order 1.
+        fixed: parameters to bake in at their values.
+        propensities: "literal" takes every law as written, with no falling factorials.
+    """
+    options = Options(order, points, method, as_names(fixed), propensities)
+    if isinstance(source, str | os.PathLike):
+        data = files.read_bytes(source)
+        inputs = [data, os.fsencode(files.model_name(source))]
+    else:
+        inputs = [as_network(source)._fingerprint()]
+
+    def generate() -> Artifact:
+        from .compiler import driver
+
+        return driver.generate(_parse_file(data, source) if isinstance(source, str | os.PathLike) else source, options)
+
+    artifact = build_cached(find_toolchain(), [*inputs, repr(options).encode(), generator_digest()], generate)
+    for remark in artifact.description["remarks"]:
+        warn(remark, ModelWarning)
+    return Model(artifact)
+
+
+def load(path: PathLike) -> Model:
+    """Open a saved model. This runs native code from the file, so open only files that you trust."""
+    return Model(make_runnable(read_artifact(path)))
+
+
+def make_runnable(artifact: Artifact) -> Artifact:
+    """With its own module if that fits this machine, and otherwise with one built from its C."""
+    if artifact.binary and artifact.binary.fits_here():
+        try:
+            import_binary(artifact.binary, cache_folder())
+            return artifact
+        except BuildError:  # it was linked against a newer C library, say
+            pass
+    built = build_cached(find_toolchain(), [artifact.header.encode(), artifact.source.encode()], lambda: artifact)
+    return artifact.with_binary(built.binary)
+
+
+def is_saved(path: PathLike) -> bool:
+    try:
+        if not Path(path).is_file():  # a pipe can be read only once
+            return False
+        with Path(path).open("rb") as file:
+            return looks_saved(file.read(64))
+    except (OSError, ValueError):
+        return False
+
+
+def as_model(source: "Source | Model", order: int | None = None) -> Model:
+    """A model as it is, a saved one loaded, or anything else compiled."""
+    if isinstance(source, Model):
+        return source
+    if isinstance(source, str | os.PathLike) and is_saved(source):
+        return load(source)
+    return compile(source, order=1 if order is None else order)
