@@ -35,6 +35,16 @@ def as_floats(value: ArrayLike, name: str) -> Floats:
     raise ArgumentError(f"{name} must be real numbers, not {_short(value)}")
 
 
+def as_rows(value: ArrayLike, name: str, width: int) -> tuple[tuple[int, ...], Floats]:
+    """The shape of all but the last axis, and the array. Rows of one number need no axis of their own."""
+    grid = as_floats(value, name)
+    if grid.ndim <= 1 and (width == 1 or grid.size == 0):
+        return grid.shape, grid
+    if grid.shape[-1:] != (width,):
+        raise ArgumentError(f"{name} must be rows of {width} numbers, but has the shape {grid.shape}")
+    return grid.shape[:-1], grid
+
+
 def _short(value: object) -> str:
     text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."

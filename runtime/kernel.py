@@ -114,7 +114,7 @@ class Kernel:
         threads: int = 1,
         effort: float = 1,
         grid_stride: int = 0,
-        statuses: NDArray[np.intc] | None = None,
+        outcomes: NDArray[np.intc] | None = None,
     ) -> Flags | None:
         """Fill `out`, set by set. `effort` is the cost of a row of the grid, relative to a frequency of a spectrum."""
         ffi, doubles = self.ffi, self._doubles
@@ -126,7 +126,7 @@ class Kernel:
         parameters, size = self.parameters(sets.scalars)
         grid_pointer = ffi.NULL if grid is None else ffi.from_buffer(doubles, grid)
         out_pointer = ffi.from_buffer(doubles, out)
-        if not sets.arrays and flops < _INLINE_FLOPS and statuses is None:
+        if not sets.arrays and flops < _INLINE_FLOPS and outcomes is None:
             outcome, workspace = ffi.new(self._ints, 2), self._take_workspace()
             single = ffi.new(self._sets, (1, parameters, size))
             flagged = self._batch(
@@ -153,8 +153,8 @@ class Kernel:
             if self._batch(workspace, chunk, quantity, request.pointer, count, own_grid, *results):
                 tallies.append(_tally(start, *outcome))
             self._return_workspace(workspace)
-            if statuses is not None:
-                statuses[start:stop] = outcome[0]
+            if outcomes is not None:
+                outcomes[:, start:stop] = outcome
 
         threads = min(threads, sets.count) if flops > _THREADED_FLOPS else 1
         if threads > 1 or flops > _INLINE_FLOPS:

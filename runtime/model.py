@@ -1,5 +1,6 @@
 """A compiled model's methods."""
 
+import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from types import MappingProxyType
@@ -8,7 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arguments import Floats, Sets, as_floats, check_finite, thread_count
+from .arguments import Floats, Sets, as_floats, as_rows, check_finite, thread_count
 from .artifact import Artifact
 from .diagnosis import Diagnostician
 from .errors import ArgumentError
@@ -159,12 +160,12 @@ class Evaluator:
         names = self._joint(species, least=1)
         if times is None:
             return self._evaluate("cumulant", names, (), None, **keywords)
-        return self._evaluate("cumulant", names, *_rows(times, "times", len(names)), **keywords)
+        return self._evaluate("cumulant", names, *as_rows(times, "times", len(names)), **keywords)
 
     def polyspectrum(self, omegas: ArrayLike, species: Sequence[str], **keywords: Unpack[Keywords]) -> Complexes:
         """The Fourier transform of the cumulant of m species, the last at time 0, for each row of m - 1 `omegas`."""
         names = self._joint(species, least=2)
-        return self._evaluate("polyspectrum", names, *_rows(omegas, "omegas", len(names) - 1), **keywords)
+        return self._evaluate("polyspectrum", names, *as_rows(omegas, "omegas", len(names) - 1), **keywords)
 
     def eigenvalues(
         self,
@@ -258,15 +259,12 @@ class Evaluator:
         sets = Sets(params, size, self._parameter_places)
         species_axes = () if isinstance(species, str) else (request.n_species,) * quantity.species_axes
         out = allocate(sets.shape + request.term_axis + species_axes + rows, quantity.dtype)
-        count = 1
-        for length in rows:
-            count *= length
         if grid is not None and not grid.flags.carray:
             grid = np.array(grid, order="C")
         if out.size:
             threads = threads if threads == 1 and type(threads) is int else thread_count(threads)
             flags = self._kernel.evaluate(
-                quantity.code, request, sets, count, grid, out, threads=threads, effort=quantity.effort
+                quantity.code, request, sets, math.prod(rows), grid, out, threads=threads, effort=quantity.effort
             )
             if flags:
                 if grid is not None:
@@ -276,14 +274,30 @@ class Evaluator:
             return np.moveaxis(out, len(sets.shape), 0)
         return out if out.ndim else out[()]
 
+    def _quietly(
+        self,
+        name: str,
+        species: Species,
+        omega: Floats | None = None,
+        *,
+        params: Mapping[str, ArrayLike] | None = None,
+        size: ArrayLike | None = None,
+        order: int | None = None,
+        terms: bool = False,
+        units: str = "model",
+        threads: int = 1,
+    ) -> tuple[NDArray[Any], NDArray[np.intc]]:
+        """For the toolkit: a result and each set's status and notes, with no error or warning. `omega` may have a row
+        for each set of a one-dimensional batch. The axis of the terms comes after the batch axes."""
+        quantity, request = self._quantities[name], self._request(species, order, terms, units)
+        sets = Sets(params, size, self._parameter_places)
+        rows = (self._about["independent"],) if name == "eigenvalues" else () if omega is None else omega.shape[-1:]
+        out = allocate(sets.shape + request.term_axis + (request.n_species,) * quantity.species_axes + rows, quantity.dtype)
+        outcomes = np.empty((2, sets.count), np.intc)
+        grid = None if omega is None else np.ascontiguousarray(omega)
+        stride = grid.shape[1] if grid is not None and grid.shape[:-1] == (sets.count,) else 0
+        self._kernel.evaluate(quantity.code, request, sets, math.prod(rows), grid, out, threads=threads, grid_stride=stride, outcomes=outcomes)
+        return out, outcomes
+
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.species)} species, order {self.order}, {self.points} points, {self.method}, size {self.size:g}>"
-
-
-def _rows(value: ArrayLike, name: str, width: int) -> tuple[tuple[int, ...], Floats]:
-    grid = as_floats(value, name)
-    if grid.ndim <= 1 and (width == 1 or grid.size == 0):
-        return grid.shape, grid
-    if grid.shape[-1:] != (width,):
-        raise ArgumentError(f"{name} must be rows of {width} numbers, but has the shape {grid.shape}")
-    return grid.shape[:-1], grid

@@ -14,11 +14,15 @@ typedef struct {
     int blocked_channel; /* out: a channel that would have taken molecules that were not there, or -1 */
 } simulator_run;
 
-/* states[count][species] gives rates[count][channels], in events per time, and change[channels][species]. */
-void simulator_propensities(const double *parameters, double size, size_t count, const double *states, double *rates, double *change);
+/* Replaces each FROM_FORMULA among the parameters by its value. Gives the change[channels][species] of each event,
+ * and for each species the molecules in one unit of its own quantity, and those at the start. */
+void simulator_describe(double *parameters, double size, double *change, double *per_unit, double *start);
+
+/* states[count][species] gives rates[count][channels], in events per time. */
+void simulator_propensities(const double *parameters, double size, size_t count, const double *states, double *rates);
 
 /* From the state n, which it updates. averages[samples][species] gets the mean over each interval, and
  * states[samples][species] the state at its end. */
-int simulator_simulate(const double *parameters, double size, simulator_run *run, double *n, double *change, double *averages, double *states);
+int simulator_simulate(const double *parameters, double size, simulator_run *run, double *n, const double *change, double *averages, double *states);
 
 /* ---- End of the types and functions ---- */

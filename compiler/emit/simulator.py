@@ -21,6 +21,12 @@ def emit_simulator(laws: RateLaws) -> str:
     changes = [
         (f"change[{r * species + i}] = {{}};", n) for r, change in enumerate(laws.changes) for i, n in change.items()
     ]
+    description = [
+        *changes,
+        *assignments("per_unit[{}]", (volume * size for volume in laws.volumes)),
+        *assignments("start[{}]", (laws.parameters[x] * v * size for x, v in zip(process.species, laws.volumes, strict=True))),
+        *((f"parameter[{k}] = {{}};", laws.parameters[p.name]) for k, p in enumerate(laws.free) if p.is_derived),
+    ]
     return render(
         "simulator.c.j2",
         title=process.name,
@@ -29,7 +35,8 @@ def emit_simulator(laws: RateLaws) -> str:
         constants=len(constants),
         changed=[list(change) for change in laws.changes],
         propensities=propensities,
-        load=Printer().statements([*assignments("c[{}]", constants), *changes], ("parameter", "size", "c")),
+        load=Printer().statements(assignments("c[{}]", constants), ("parameter", "size", "c")),
+        describe=Printer().statements(description, ["parameter"]),
     )
 
 

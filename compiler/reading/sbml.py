@@ -23,6 +23,10 @@ _HARMLESS = re.compile(
 )
 
 
+_IMPLICIT = "default_compartment"
+_UNUSED_PACKAGE = re.compile(r"The L3 package '\w+' cannot be used in this document")
+
+
 def read_sbml(text: str, name: str) -> Network:
     text, packages = guard(text)
     document = libsbml.readSBMLFromString(text)
@@ -32,7 +36,7 @@ def read_sbml(text: str, name: str) -> Network:
         raise ModelError(f"cannot use this model: {'; '.join(faults + errors[:5])}")
     if model is None:
         raise ModelError("the SBML holds no model")
-    reader = _Reader(model, name)
+    reader = _Reader(model, name, has_implicit_compartment=_has_implicit_compartment(model, text))
     network = reader.read()
     resolved = resolve(network, [*faults, *_unsupported(model), *reader.faults])
     network.size, remarks = default_size(model, resolved.state)
@@ -40,12 +44,19 @@ def read_sbml(text: str, name: str) -> Network:
     return network
 
 
+def _has_implicit_compartment(model: Any, text: str) -> bool:
+    """Antimony invents a compartment for species that have none. It is not the author's, so it is no parameter."""
+    compartment = model.getCompartment(_IMPLICIT)
+    is_used = re.search(rf'(<ci[^>]*>\s*|variable="|symbol="){_IMPLICIT}\b', text)
+    return compartment is not None and compartment.getSize() == 1 and not is_used
+
+
 def _reading_errors(document: Any) -> Iterator[str]:
     for error in map(document.getError, range(document.getNumErrors())):
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getPackage() in ("core", ""):
             summary = " ".join(error.getShortMessage().split())
             detail = " ".join(re.split(r"Reference:.*\n", error.getMessage())[-1].split())
-            if not _HARMLESS.search(summary) and error.getErrorId() != libsbml.RequiredPackagePresent:
+            if not _HARMLESS.search(summary) and not _UNUSED_PACKAGE.search(detail) and error.getErrorId() != libsbml.RequiredPackagePresent:
                 yield f"invalid SBML at line {error.getLine()}: {summary} ({detail[:200]})"
 
 
@@ -67,8 +78,9 @@ def _unsupported(model: Any) -> Iterator[str]:
 
 
 class _Reader:
-    def __init__(self, model: Any, name: str) -> None:
+    def __init__(self, model: Any, name: str, *, has_implicit_compartment: bool) -> None:
         self._model = model
+        self._implicit = _IMPLICIT if has_implicit_compartment else None
         self._functions = {definition.getId(): definition for definition in model.getListOfFunctionDefinitions()}
         own_name = model.getName() or model.getId()
         self._network = Network(own_name if own_name not in ("", "__main") else name)
@@ -84,7 +96,8 @@ class _Reader:
             if assignment.isSetMath():
                 self._define(self._assigned, assignment.getSymbol(), assignment, "the initial assignment to")
         for compartment in model.getListOfCompartments():
-            self._read_compartment(compartment)
+            if compartment.getId() != self._implicit:
+                self._read_compartment(compartment)
         for parameter in model.getListOfParameters():
             self._add_parameter(self._declare(parameter), parameter.getValue() if parameter.isSetValue() else None)
         for species in model.getListOfSpecies():
@@ -136,7 +149,8 @@ class _Reader:
             raise ModelError(f"species {name} is in the unknown compartment {species.getCompartment()!r}")
         is_amount = species.getHasOnlySubstanceUnits() or home.getSpatialDimensionsAsDouble() == 0
         is_boundary = species.getBoundaryCondition() or species.getConstant()
-        volume, initial = sympy.Symbol(home.getId()), None
+        compartment = None if home.getId() == self._implicit else home.getId()
+        volume, initial = sympy.Symbol(compartment) if compartment else 1, None
         if name in self._assigned:
             initial = self._assigned[name]
         elif species.isSetInitialAmount():
@@ -146,7 +160,7 @@ class _Reader:
         elif not is_boundary and name not in self._network.rules:
             initial = sympy.S.Zero
             self._network._remarks.append(f"species {name} has no initial value, so it starts at 0")
-        self._network.species[name] = Species(initial, home.getId(), is_amount, is_boundary)
+        self._network.species[name] = Species(initial, compartment, is_amount, is_boundary)
 
     def _read_reaction(self, reaction: Any) -> None:
         name, kinetics = self._declare(reaction), reaction.getKineticLaw()

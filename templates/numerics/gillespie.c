@@ -35,11 +35,10 @@ static void to_exponential(double *u)
     }
 }
 
-void simulator_propensities(const double *parameters, double size, size_t count, const double *states, double *rates, double *change)
+void simulator_propensities(const double *parameters, double size, size_t count, const double *states, double *rates)
 {
     double c[N_CONSTANTS + 1];
-    memset(change, 0, sizeof(double) * NR * NX);
-    load(parameters, size, c, change);
+    load_constants(parameters, size, c);
     for (size_t k = 0; k < count; ++k) propensities(c, states + k * NX, rates + k * NR);
 }
 
@@ -68,13 +67,12 @@ static inline void fire(simulator_run *run, int r, const double *restrict change
     }
 }
 
-int simulator_simulate(const double *parameters, double size, simulator_run *run, double *state, double *change, double *averages, double *states)
+int simulator_simulate(const double *parameters, double size, simulator_run *run, double *state, const double *change, double *averages, double *states)
 {
     double c[N_CONSTANTS + 1], n[NX], integral[NX] = {0}, waits[DRAWS], choices[DRAWS];
     double left = run->burn_in; /* until the next sample; the first is thrown away */
     size_t sample = 0;
-    memset(change, 0, sizeof(double) * NR * NX);
-    load(parameters, size, c, change);
+    load_constants(parameters, size, c);
     memcpy(n, state, sizeof n);
     run->negative_channel = run->blocked_channel = -1;
     for (run->events = 0; run->events < run->most_events; run->events += DRAWS) {

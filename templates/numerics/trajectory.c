@@ -43,7 +43,11 @@ static int look_around(State *s, const Course *course)
         return NOT_FINITE;
     }
     if (!any_zero) return OK;
-    for (int i = 0; i < NX; ++i) p->may_be_negative[i] |= p->x[i] == 0 && p->f[i] < 0;
+    for (int i = 0; i < NX; ++i) {
+        if (p->x[i] != 0) continue;
+        p->may_be_negative[i] |= p->f[i] < 0;
+        if (p->f[i] == 0) p->x[i] = 1e-14 * p->peak[i]; /* a step overshot zero, and must not kill what could regrow */
+    }
     for (int k = 0; k < N_JACOBIAN; ++k) {
         /* A species that has never been present cannot grow, however unstable its absence is. */
         const int j = jacobian_column[k], is_absent = course->steps > 2 && p->peak[j] == 0 && p->f[j] == 0;
@@ -96,6 +100,8 @@ static int advance(State *s, Course *course)
 {
     Path *p = &s->path;
     double h = smaller(course->step, course->longest_step), error = HUGE_VAL, change = 0;
+    /* Has a mode been growing fast enough to matter? It magnifies errors, and near a saddle they pick the basin. */
+    if (!course->met_instability && course->steps % 2) course->met_instability = factor_step(s, 0.3 / course->time) <= 0;
     for (int tries = 0; !(error <= 1); ++tries) {
         if (tries == 100) return 0;
         if (tries > 0) h *= larger(0.1, 0.8 / sqrt(smaller(error, 1e4)));
@@ -241,8 +247,8 @@ static int search_steady_state(State *s)
 {
     Course course;
     const int status = follow(s, &course, COARSE);
-    /* Near a saddle, small errors decide which state is reached. */
-    if (status == OK ? !course.met_instability : status != NO_STEADY_STATE && status != OSCILLATING) return status;
+    const int is_doubtful = course.met_instability || status == NO_STEADY_STATE || status == OSCILLATING;
+    if (!is_doubtful || status == CANCELLED) return status;
     const int careful = follow(s, &course, FINE);
     if (careful != NO_STEADY_STATE) return careful;
     return status == OK ? follow(s, &course, COARSE) : status; /* the fine steps ran out */

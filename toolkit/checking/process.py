@@ -1,0 +1,64 @@
+"""The exact process at one parameter set, through C generated from the model's propensities."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import Model, make_runnable
+from ..runtime.arguments import Floats, Sets
+from ..runtime.artifact import Artifact
+from ..runtime.binary import import_binary
+from ..runtime.errors import ArgumentError
+
+
+class ExactProcess:
+    """All in molecules. `params` is the whole parameter set, with initial values moved to whole molecules."""
+
+    def __init__(self, model: Model, params: Mapping[str, ArrayLike] | None, size: ArrayLike | None) -> None:
+        sets = Sets(params, size, model._parameter_places)
+        if sets.arrays:
+            raise ArgumentError("check takes one parameter set and one size, not arrays")
+        model.mean(params=params, size=size, order=0)  # so that a bad set gets the usual errors
+        own = model._artifact
+        binary = make_runnable(Artifact({}, own.simulator_header, own.simulator_source, "", "")).binary
+        assert binary is not None
+        module = import_binary(binary)
+        self.ffi, self.lib = module.ffi, module.lib
+        self.species: list[str] = model._about["state"]
+        self.channels = [channel["name"] for channel in model._about["channels"]]
+        self.parameters, self.size = model._kernel.parameters(sets.scalars)
+        self.change = np.zeros((len(self.channels), len(self.species)))
+        self.per_unit, start = np.empty((2, len(self.species)))
+        self.lib.simulator_describe(self.parameters, self.size, *map(self.pointer, (self.change, self.per_unit, start)))
+        self.change, self.start = np.round(self.change), np.round(start)
+        self.params = dict(zip(model.parameters, self.parameters, strict=False)) | self.as_initial_values(model, self.start)
+        # Rounding matters only where it moves a conserved total, which is what no reaction can undo.
+        moved = self.start - start
+        undone = self.change.T @ np.linalg.lstsq(self.change.T, moved, rcond=None)[0]
+        self.totals_were_rounded = bool(abs(moved - undone).max() > 1e-6 * (1 + 1e-6 * start.max()))
+
+    def pointer(self, array: Floats) -> object:
+        return self.ffi.from_buffer("double[]", array)
+
+    def as_initial_values(self, model: Model, states: Floats) -> dict[str, Floats]:
+        values = np.moveaxis(states / self.per_unit, -1, 0)
+        return {name: value for name, value in zip(self.species, values, strict=True) if name in model.parameters}
+
+    def propensities(self, states: Floats) -> Floats:
+        """Events per time, by state and channel."""
+        states, rates = np.ascontiguousarray(states, float), np.empty((len(states), len(self.channels)))
+        self.lib.simulator_propensities(self.parameters, self.size, len(states), self.pointer(states), self.pointer(rates))
+        return rates
+
+    def nearest_state(self, target: Floats) -> Floats:
+        """A state near the target that differs from the start by whole reactions, so that it keeps every total."""
+        moves = np.concatenate([self.change, -self.change])
+        state = self.start + np.round(np.linalg.lstsq(self.change.T, target - self.start, rcond=None)[0]) @ self.change
+
+        def distance(states: Floats) -> Floats:
+            return np.asarray((((states - target) ** 2 + 1e6 * np.minimum(states, 0) ** 2) / (target + 1)).sum(axis=-1))
+
+        while distance(state + moves).min() < distance(state):
+            state = state + moves[distance(state + moves).argmin()]
+        return np.asarray(state if state.min() >= 0 else self.start)

@@ -1,0 +1,94 @@
+"""The options that commands share, and how they become arguments."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..model import Model, compile, is_saved, load
+from ..runtime.errors import ArgumentError
+
+
+class Units(StrEnum):
+    model = "model"
+    molecules = "molecules"
+
+
+class Method(StrEnum):
+    auto = "auto"
+    rational = "rational"
+    eigen = "eigen"
+
+
+class Propensities(StrEnum):
+    mass_action = "mass_action"
+    literal = "literal"
+
+
+GRID_HELP = "START:STOP:COUNT, the same with :log, or a list such as 1,2,5."
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="An SBML or Antimony file, or a saved model.", readable=False)]
+Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value. Repeatable.")]
+Size = Annotated[float | None, Option(help="Ω: the molecules in one unit of amount. By default from the file's units.")]
+Order = Annotated[int | None, Option(min=0, help="The last term of the series; 0 is the LNA. By default 1, or a saved model's own.")]
+Points = Annotated[int, Option(min=1, help="The most species in one cumulant.")]
+SpeciesNames = Annotated[list[str] | None, Option("--species", metavar="NAME", help="Repeatable, or a list such as X,Y. By default all.")]
+Fixed = Annotated[list[str] | None, Option(metavar="NAME", help="Bake in a parameter at its value. Repeatable.")]
+Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write a .csv or .json file.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a .png, .svg or .pdf picture.")]
+Omega = Annotated[str | None, Option(metavar="GRID", help=f"Angular frequencies: {GRID_HELP}")]
+Threads = Annotated[int | None, Option(min=1, help="By default every core.")]
+UnitsChoice = Annotated[Units, Option("--units", help="Each species' own quantity, or molecules.")]
+MethodChoice = Annotated[Method, Option("--method", help="The kernel for the spectrum up to order 1.")]
+PropensitiesChoice = Annotated[Propensities, Option("--propensities", help="literal takes every law as written.")]
+
+
+def assignments(items: Iterable[str] | None, flag: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for item in items or ():
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or not name:
+            raise ArgumentError(f"{flag} takes NAME=VALUE, not {item!r}")
+        if name in found:
+            raise ArgumentError(f"{flag} gives {name} twice")
+        found[name] = value
+    return found
+
+
+def parameter_values(items: Iterable[str] | None) -> dict[str, float]:
+    values = {}
+    for name, text in assignments(items, "--set").items():
+        try:
+            values[name] = float(text)
+        except ValueError:
+            hint = "; write decimals with a point, not a comma, and repeat --set for each parameter" if "," in text else ""
+            raise ArgumentError(f"--set {name}: {text!r} is not a number{hint}") from None
+    return values
+
+
+def names(items: Iterable[str] | None) -> list[str]:
+    return list(dict.fromkeys(name.strip() for item in items or () for name in item.split(",")))
+
+
+def open_model(path: Path, order: int | None, propensities: Propensities, **options: Any) -> Model:
+    if not is_saved(path):
+        return compile(path, order=1 if order is None else order, propensities=propensities.value, **options)
+    model = load(path)
+    if propensities == Propensities.literal and model._about["propensities"] != propensities:
+        raise ArgumentError(f"{path} was compiled with mass-action propensities; compile its model file again")
+    return model
+
+
+def check_destinations(source: Path | None, output: Path | None, suffixes: tuple[str, ...] | None, plot: Path | None = None) -> None:
+    """Before any work is done. `suffixes` are those that the output may have."""
+    for path, allowed in ((output, suffixes), (plot, (".png", ".svg", ".pdf"))):
+        if path is None:
+            continue
+        if allowed and path.suffix.lower() not in allowed:
+            raise ArgumentError(f"cannot write {path}: the name must end in {' or '.join(allowed)}")
+        if source and path.exists() and source.exists() and path.samefile(source):
+            raise ArgumentError(f"cannot write {path}: it is an input")
+        if not path.resolve().parent.is_dir():
+            raise ArgumentError(f"cannot write {path}: its folder does not exist")

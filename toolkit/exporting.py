@@ -1,0 +1,98 @@
+"""`kampen.export`: a model's C, with what it takes to build it into other software."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from .compiler.emit.text import render, with_prefix
+from .compiler.options import Options
+from .model import Method, Model, PathLike, Propensities, Source, as_names, as_network, is_saved
+from .runtime.artifact import Artifact, read_artifact
+from .runtime.atomic import replacing
+from .runtime.diagnosis import warn
+from .runtime.errors import ArgumentError, ModelWarning
+
+# As file or target names, these would shadow something that a build needs.
+_RESERVED = "example m c all clean test install help package math float string stddef stdio stdlib stdint limits features"
+_COMMENT = {".c": "/* {} */", ".h": "/* {} */", ".txt": "# {}", ".pc": "# {}", ".md": "<!-- {} -->"}
+
+
+def export(
+    source: "Source | Model",
+    directory: PathLike,
+    name: str | None = None,
+    *,
+    order: int = 1,
+    points: int = 2,
+    method: Method = "auto",
+    fixed: Iterable[str] = (),
+    propensities: Propensities = "mass_action",
+) -> list[Path]:
+    """Write NAME.h, NAME.c, CMakeLists.txt, NAME.pc, example.c and README.md, and return their paths.
+
+    `name` prefixes every C symbol; the default comes from the model's name. The other arguments are those of
+    `compile`. No C compiler is needed. If any of the files exists and is not an unedited export of the same name,
+    nothing is written.
+    """
+    artifact = _artifact(source, Options(order, points, method, as_names(fixed), propensities))
+    if name is None:
+        name = "_".join(re.findall(r"[a-z0-9]+", artifact.description["name"].lower()))[:40]
+        name = name if _objection(name, artifact) is None else f"model_{name}".rstrip("_")
+    if objection := _objection(name, artifact):
+        raise ArgumentError(f"{name!r} cannot be the name of an export: {objection}")
+    context = {"name": name, "order": artifact.description["order"]}
+    contents = {
+        f"{name}.h": with_prefix(artifact.header, name),
+        f"{name}.c": with_prefix(artifact.source, name),
+        f"{name}.pc": render("export/package.pc.j2", **context),
+        **{file: render(f"export/{file}.j2", **context) for file in ("CMakeLists.txt", "example.c", "README.md")},
+    }
+    folder = Path(directory)
+    if foreign := [file for file in contents if not _is_ours(folder / file, name)]:
+        raise ArgumentError(
+            f"nothing was exported, because {folder} holds {', '.join(foreign)}, which an export of {name} did not "
+            "write or which was edited since; choose another folder, or move those files"
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, text in contents.items():
+        with replacing(folder / file) as temporary:
+            temporary.write_bytes(_sealed(text.encode(), file, name))
+    return [folder / file for file in contents]
+
+
+def _artifact(source: "Source | Model", options: Options) -> Artifact:
+    if isinstance(source, Model) or (isinstance(source, str | os.PathLike) and is_saved(source)):
+        if options != Options():
+            raise ArgumentError("a compiled model is exported as it is; give its model file to choose other options")
+        return source._artifact if isinstance(source, Model) else read_artifact(source)
+    from .compiler.driver import generate
+
+    artifact = generate(as_network(source), options)
+    for remark in artifact.description["remarks"]:
+        warn(remark, ModelWarning)
+    return artifact
+
+
+def _objection(name: str, artifact: Artifact) -> str | None:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,99}", name):
+        return "use ASCII letters, digits and _, with a letter first"
+    if name.lower() in _RESERVED.split():
+        return "builds already use it for something else"
+    code = re.sub(r"(?s)/\*.*?\*/|\"[^\"\n]*\"", " ", artifact.header + artifact.source)
+    words = set(re.findall(r"[@\w]+", code))
+    clashes = words.intersection(with_prefix(word, name) for word in words if "@" in word)
+    return f"the C already has a {min(clashes)} of its own" if clashes else None
+
+
+def _sealed(content: bytes, file: str, name: str) -> bytes:
+    checksum = hashlib.sha256(name.encode() + b"\0" + content).hexdigest()[:32]
+    return content + (_COMMENT[Path(file).suffix].format(f"kampen export {checksum}") + "\n").encode()
+
+
+def _is_ours(path: Path, name: str) -> bool:
+    if path.is_symlink() or not path.is_file():
+        return not os.path.lexists(path)
+    content = path.read_bytes()
+    return content == _sealed(b"".join(content.splitlines(keepends=True)[:-1]), path.name, name)

@@ -1,0 +1,84 @@
+"""All that a sweep reports, for one chunk of parameter sets. This is what runs on a worker."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model import Model
+from ..runtime.arguments import Floats
+from .peaks import measure_peaks, search_grid
+
+PEAK_VARIABLES = ("peak_count", "peak_frequency", "peak_height", "peak_quality")
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is the same for every chunk."""
+
+    species: list[str]
+    order: int
+    units: str
+    omega: Floats | None
+    threads: int
+
+
+@dataclass(frozen=True)
+class Chunk:
+    params: dict[str, Floats | float]
+    size: Floats  # an array even if it is not varied, so that there is always a batch axis
+
+    def __getitem__(self, sets: NDArray[np.intp]) -> "Chunk":
+        return Chunk({name: x[sets] if isinstance(x, np.ndarray) else x for name, x in self.params.items()}, self.size[sets])
+
+
+def measure(model: Model, question: Question, chunk: Chunk) -> tuple[NDArray[np.intc], dict[str, NDArray[Any]]]:
+    """Each set's status and notes, and the results of those that have a stable steady state."""
+    eigenvalues, outcomes = model._quietly("eigenvalues", [], params=chunk.params, size=chunk.size, threads=question.threads)
+    stable = np.flatnonzero(outcomes[0] == 0)
+    chunk, eigenvalues = chunk[stable], -np.sort(-eigenvalues[stable], axis=1)
+
+    def series(name: str, names: list[str], units: str = question.units, omega: Floats | None = None, sets: Chunk = chunk) -> Floats:
+        how = {"params": sets.params, "size": sets.size, "order": question.order, "threads": question.threads}
+        return model._quietly(name, names, omega, terms=True, units=units, **how)[0]  # type: ignore[arg-type]
+
+    mean = series("mean", question.species)
+    variance = series("covariance", question.species).diagonal(axis1=2, axis2=3)
+    countable = [o["name"] for o in model._about["outputs"] if o["is_countable"] and o["name"] in question.species]
+    molecules = np.full(mean[:, 0].shape, np.nan)
+    molecules[:, [question.species.index(name) for name in countable]] = series("mean", countable, "molecules")[:, 0]
+    results = {"decay_rate": -eigenvalues[:, 0].real, "frequency": abs(eigenvalues[:, 0].imag)}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correction = np.maximum(_last_share(mean), _last_share(variance))
+        mean, variance, per_unit = _by_order(mean), _by_order(variance), (molecules / mean[:, 0])[..., None]
+        results |= {"mean": mean, "variance": variance, "fano": variance / mean * per_unit, "cv": np.sqrt(variance) / mean}
+
+    def partial_sum(name: str, order: int, sets: NDArray[np.intp], omega: Floats) -> Floats:
+        return np.asarray(series("spectrum", [name], omega=omega, sets=chunk[sets])[:, : order + 1, 0].sum(axis=1))
+
+    grid, peaks = search_grid(eigenvalues), np.empty((len(PEAK_VARIABLES), *mean.shape))
+    for i, name in enumerate(question.species):
+        terms = series("spectrum", [name], omega=grid)[:, :, 0]
+        correction[:, i] = np.maximum(correction[:, i], _last_share(terms).max(axis=1))
+        values = np.zeros_like(grid)
+        for order in range(question.order + 1):
+            values += terms[:, order]
+            peaks[:, :, i, order] = measure_peaks(grid, values, functools.partial(partial_sum, name, order))
+    results |= dict(zip(PEAK_VARIABLES, peaks, strict=True)) | {"correction": correction}
+    if question.omega is not None:
+        results["spectrum"] = _by_order(series("spectrum", question.species, omega=question.omega))
+    return outcomes, results
+
+
+def _by_order(terms: Floats) -> Floats:
+    """From (set, term, species, ...) to (set, species, order, ...), summed up to each order."""
+    return terms.cumsum(axis=1).swapaxes(1, 2)
+
+
+def _last_share(terms: Floats) -> Floats:
+    """The last correction over the leading term."""
+    share = np.zeros_like(terms[:, 0])
+    with np.errstate(divide="ignore"):
+        return abs(np.divide(terms[:, -1], terms[:, 0], out=share, where=(terms[:, -1] != 0) & (terms.shape[1] > 1)))

@@ -1,0 +1,80 @@
+"""Parameter sets from a CSV file, as spreadsheets save it."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from ..compiler import files
+from ..model import PathLike
+from ..runtime.arguments import Floats
+from ..runtime.errors import ArgumentError
+from ..runtime.names import unknown_name
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u200b": None, "\ufeff": None})
+
+
+def read_table(path: PathLike, known: Collection[str]) -> dict[str, Floats]:
+    """The header is the first row that names a parameter. Empty rows and columns, and comments, are passed over."""
+    text, origin = files.decode(files.read_bytes(path)).translate(_LOOKALIKES), os.fspath(path)
+    if "\0" in text:
+        raise ArgumentError(f"{origin} is not a CSV file; save the sheet as CSV")
+    delimiter, rows = _split(text, known, origin)
+    (_, header), body = rows[0], rows[1:]
+    for column, name in enumerate(header):
+        if name and name not in known:
+            raise ArgumentError(f"{origin}: {unknown_name('parameter', name, known)}")
+        if name and name in header[:column]:
+            raise ArgumentError(f"{origin} has two columns named {name}")
+    if not body:
+        raise ArgumentError(f"{origin} has a header and no parameter sets")
+    cells = [cell for line, row in body for cell in _checked(header, row, f"{origin}, line {line}")]
+    _check_decimal_marks(cells, delimiter, origin)
+    values = np.array([float(cell.replace(",", ".")) for cell in cells]).reshape(len(body), -1)
+    return dict(zip(filter(None, header), values.T, strict=True))
+
+
+def _split(text: str, known: Collection[str], origin: str) -> tuple[str, list[tuple[int, list[str]]]]:
+    """The delimiter that finds the most names in one row, and the numbered rows from that one on."""
+    candidates = []
+    for delimiter in ";\t,|":  # the first wins a tie, so that a single column may hold decimal commas
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error as error:
+            raise ArgumentError(f"{origin}, line {reader.line_num}: {error}") from None
+        rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith(("#", "sep="))]
+        names = [sum(cell in known for cell in row) for _, row in rows[:50]]
+        start = names.index(max(names)) if names else 0
+        is_numeric = any(_NUMBER.fullmatch(cell) for _, row in rows[:start] for cell in row[:1])
+        start = 0 if is_numeric else start  # rows of numbers are never skipped as a title
+        candidates.append(((names[start], len(rows[start][1])) if rows else (0, 0), delimiter, rows[start:]))
+    _, delimiter, rows = max(candidates, key=lambda candidate: candidate[0])
+    if not rows:
+        raise ArgumentError(f"{origin} is empty")
+    return delimiter, rows
+
+
+def _checked(header: list[str], row: list[str], where: str) -> list[str]:
+    row = row + [""] * (len(header) - len(row))
+    if stray := [cell for column, cell in enumerate(row) if cell and (column >= len(header) or not header[column])]:
+        raise ArgumentError(f"{where}: {stray[0]!r} is in a column with no name; with decimal commas, separate columns by semicolons")
+    cells = {name: cell for name, cell in zip(header, row, strict=False) if name}
+    for name, cell in cells.items():
+        if not _NUMBER.fullmatch(cell):
+            raise ArgumentError(f"{where}: {name} is {repr(cell) if cell else 'empty'}; write a plain number, without thousands separators")
+    return list(cells.values())
+
+
+def _check_decimal_marks(cells: list[str], delimiter: str, origin: str) -> None:
+    commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
+    if commas and points:
+        raise ArgumentError(f"{origin} has both {commas[0]} and {points[0]}; use one decimal mark, and no thousands separators")
+    # Only where the comma is a decimal mark do spreadsheets separate columns by semicolons.
+    if commas and delimiter != ";" and all(map(_MAYBE_THOUSANDS.fullmatch, commas)):
+        raise ArgumentError(f"{origin}: the comma in {commas[0]} could mark decimals or thousands; write a point, or nothing")
