@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import sympy
-from family import nonlinear_network
+from family import nonlinear_antimony, nonlinear_network
 from numpy_peer import NumpyPeer
 from timing import Result, best_times, duration, ratio, require_equal
 
 import kampen
 from kampen import grids
+from kampen.compiler.reading.antimony import antimony_to_sbml
 
 ROOT = Path(__file__).resolve().parent.parent
 BRUSSELATOR = ROOT / "examples" / "brusselator.ant"
@@ -27,7 +28,10 @@ CURVES: dict[str, dict[int, float]] = {}
 
 def against_lambdify() -> Iterator[Result]:
     generator = np.random.default_rng(0)
-    sets = {name: generator.uniform(*span, 2000) for name, span in {"k0": (0.9, 1.1), "k1": (0.9, 1.1), "a": (4, 8), "b": (0.5, 2.5)}.items()}
+    sets = {
+        name: generator.uniform(*span, 2000)
+        for name, span in {"k0": (0.9, 1.1), "k1": (0.9, 1.1), "a": (4, 8), "b": (0.5, 2.5)}.items()
+    }
     omega, model, forms = np.linspace(0, 8, FREQUENCIES), kampen.compile(BRUSSELATOR), kampen.derive(BRUSSELATOR)
     peer = sympy.lambdify([forms.omega, forms.size, *map(forms.symbols.get, sets)], forms.spectrum("X"), cse=True)
     columns = [values[:, None] for values in sets.values()]
@@ -38,10 +42,9 @@ def against_lambdify() -> Iterator[Result]:
 
 
 def against_copasi_and_numpy(folder: Path) -> Iterator[Result]:
-    import antimony
-
-    antimony.loadAntimonyString(BRUSSELATOR.read_text())
-    yield from _compare("Brusselator", kampen.read(BRUSSELATOR), antimony.getSBMLString("__main"), "b", "X", 100)
+    yield from _compare(
+        "Brusselator", kampen.read(BRUSSELATOR), antimony_to_sbml(BRUSSELATOR.read_text()), "b", "X", 100
+    )
     for number, parameter in BIOMODELS.items():
         path = folder / f"BIOMD0000000{number}.xml"
         if not path.exists():
@@ -51,10 +54,14 @@ def against_copasi_and_numpy(folder: Path) -> Iterator[Result]:
         size = json.loads(reference.read_text())["size"] if reference.exists() else network.size
         yield from _compare(f"BIOMD {number}", network, path, parameter, None, size)
     for species in FAMILY:
-        yield from _compare("Generated", nonlinear_network(species), None, "supply", "X0", 100)
+        yield from _compare(
+            "Generated", nonlinear_network(species), antimony_to_sbml(nonlinear_antimony(species)), "supply", "X0", 100
+        )
 
 
-def _compare(name: str, network: kampen.Network, sbml: str | Path | None, parameter: str, species: str | None, size: float) -> Iterator[Result]:
+def _compare(
+    name: str, network: kampen.Network, sbml: str | Path, parameter: str, species: str | None, size: float
+) -> Iterator[Result]:
     model, peer = kampen.compile(network), NumpyPeer(network)
     count, species = peer.process.independent, species or peer.process.species[0]
     name, value = f"{name} ({count})", model.parameters[parameter]
@@ -66,32 +73,48 @@ def _compare(name: str, network: kampen.Network, sbml: str | Path | None, parame
         return model.spectrum(omega, species, params={parameter: values}, size=size)
 
     theirs = peer.spectrum(omega, species, {parameter: values[-1]}, size)
-    require_equal(name, model.spectrum(omega, species, params={parameter: values[-1]}, size=size, terms=True), theirs, theirs[0], 1e-6)
-    ours, numpy = best_times(spectra, lambda: [peer.spectrum(omega, species, {parameter: x}, size) for x in few], rounds=2 if count > 51 else 5)
+    require_equal(
+        name,
+        model.spectrum(omega, species, params={parameter: values[-1]}, size=size, terms=True),
+        theirs,
+        theirs[0],
+        1e-6,
+    )
+    ours, numpy = best_times(
+        spectra,
+        lambda: [peer.spectrum(omega, species, {parameter: x}, size) for x in few],
+        rounds=2 if count > 51 else 5,
+    )
     ours, numpy = ours / len(values), numpy / len(few)
     yield ratio(f"{name}: order-1 spectrum", ours, "NumPy", numpy, 30 if count <= 5 else 5 if count <= 31 else 1)
-    if sbml is None:
-        CURVES.setdefault("kampen, generated family", {})[count] = ours
-        CURVES.setdefault("NumPy/SciPy, generated family", {})[count] = numpy
-    elif importlib.util.find_spec("COPASI") is None:
+    kind = "generated" if name.startswith("Generated") else "published"
+    CURVES.setdefault(f"kampen, {kind} models", {})[count] = ours
+    CURVES.setdefault(f"NumPy/SciPy, {kind} models", {})[count] = numpy
+    if importlib.util.find_spec("COPASI") is None:
         print("skipped: python-copasi is not installed")
     else:
         from copasi_peer import CopasiPeer
 
-        copasi, points = CopasiPeer(sbml, parameter), 100 if count <= 5 else 10
+        copasi, points = CopasiPeer(sbml, parameter), 100 if count <= 5 else 10 if count <= 51 else 2
         copasi.scan(values[0], values[-1], points)
         names, matrix = copasi.last_covariance()
         spread = np.sqrt(matrix.diagonal())
-        covariance = model.covariance(names, params={parameter: values[-1]}, size=copasi.size, order=0, units="molecules")
-        require_equal(name, covariance, matrix, np.outer(spread, spread) + 1e-9 * matrix.min() ** 2 / matrix.max(), 1e-4)
+        covariance = model.covariance(
+            names, params={parameter: values[-1]}, size=copasi.size, order=0, units="molecules"
+        )
+        require_equal(
+            name, covariance, matrix, np.outer(spread, spread) + 1e-9 * matrix.min() ** 2 / matrix.max(), 1e-4
+        )
         lna, ours, scan = best_times(
-            lambda: model.covariance(params={parameter: values}, order=0), spectra, lambda: copasi.scan(values[0], values[-1], points), seconds=3
+            lambda: model.covariance(params={parameter: values}, order=0),
+            spectra,
+            lambda: copasi.scan(values[0], values[-1], points),
+            seconds=3,
         )
         lna, ours, scan = lna / len(values), ours / len(values), scan / points
         yield ratio(f"{name}: LNA covariance", lna, "COPASI", scan, 100 if count <= 5 else 20 if count <= 31 else 5)
         yield ratio(f"{name}: order-1 spectrum", ours, "COPASI's LNA", scan, 10 if count <= 5 else 1)
-        CURVES.setdefault("kampen, published models", {})[count] = ours
-        CURVES.setdefault("COPASI (LNA covariance only), published models", {})[count] = scan
+        CURVES.setdefault(f"COPASI (LNA covariance only), {kind} models", {})[count] = scan
 
 
 def against_rebop() -> Iterator[Result]:

@@ -10,7 +10,7 @@ import numpy as np
 class CopasiPeer:
     def __init__(self, sbml: str | Path, parameter: str) -> None:
         self._data = COPASI.CRootContainer.addDatamodel()
-        if not self._data.importSBMLFromString(sbml.read_text() if isinstance(sbml, Path) else sbml):
+        if not self._data.importSBMLFromString(sbml.read_text(encoding="utf-8") if isinstance(sbml, Path) else sbml):
             raise RuntimeError(COPASI.CCopasiMessage.getAllMessageText())
         self._model = self._data.getModel()
         if any(reaction.isReversible() for reaction in self._model.getReactions()):
@@ -18,7 +18,6 @@ class CopasiPeer:
         self._model.compileIfNecessary()
         self._reference = self._find(parameter)
         self._lna = self._data.getTask("Linear Noise Approximation")
-        self._lna.getProblem().setSteadyStateRequested(True)
         self._scan = self._data.getTask("Scan")
 
     def _find(self, name: str) -> Any:

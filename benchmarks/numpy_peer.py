@@ -58,7 +58,6 @@ class NumpyPeer:
         for r, channel in enumerate(process.channels):
             for i, jump in process.jump(channel).items():
                 self._jumps[i, r] = jump.xreplace(numbers)
-        self._start = np.array([process.values[name] for name in process.species])
         self._free = np.sort(scipy.linalg.qr(self._jumps.T, pivoting=True)[2][: process.independent])
         self._link = np.linalg.lstsq(self._jumps[self._free].T, self._jumps.T, rcond=None)[0].T
 
@@ -67,7 +66,7 @@ class NumpyPeer:
         n, channels = self._jumps.shape
         return np.bincount(table.channel * n + table.species[0], entries, channels * n).reshape(channels, n)
 
-    def _steady_state(self, values: list[float]) -> np.ndarray:
+    def _steady_state(self, start: np.ndarray, values: list[float]) -> np.ndarray:
         def drift(x: np.ndarray, _: float = 0) -> np.ndarray:
             return self._jumps @ self._f[0](np.maximum(x, 1e-300), values)
 
@@ -77,8 +76,8 @@ class NumpyPeer:
         def newton_step(x: np.ndarray) -> np.ndarray:
             return -self._link @ np.linalg.solve(jacobian(x)[self._free] @ self._link, drift(x)[self._free])
 
-        x, span = self._start, 100 / abs(jacobian(self._start).diagonal()).max()
-        tolerance = 1e-6 * self._start[self._start > 0].min()
+        x, span = start, 100 / abs(jacobian(start).diagonal()).max()
+        tolerance = 1e-6 * start[start > 0].min()
         for _ in range(20):
             x = odeint(drift, x, [0, span], Dfun=jacobian, rtol=1e-3, atol=tolerance, mxstep=10**5)[1]
             span *= 30
@@ -94,7 +93,7 @@ class NumpyPeer:
         """The two terms, each with its power of the size."""
         given = self.process.values | dict(params)
         values = [given[name] for name in self._names]
-        x = self._steady_state(values)
+        x = self._steady_state(np.array([given[name] for name in self.process.species]), values)
         f, second, third = self._f[0](x, values), self._f[2], self._f[3]
         f1, f2 = self._matrix(self._f[1], self._f[1](x, values)), second(x, values)
         scale = np.sqrt(x[self._free])

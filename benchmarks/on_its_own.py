@@ -22,7 +22,14 @@ _PEAK = "int(next(x for x in open('/proc/self/status') if x.startswith('VmHWM'))
 def _in_new_process(code: str, cache: str | None = None) -> tuple[float, str]:
     environment = os.environ | ({"KAMPEN_CACHE_DIR": cache} if cache else {})
     start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", code], env=environment, cwd=Path(__file__).parent, check=True, stdout=subprocess.PIPE, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=environment,
+        cwd=Path(__file__).parent,
+        check=True,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
     return time.perf_counter() - start, done.stdout
 
 
@@ -30,8 +37,10 @@ def latency() -> Iterator[Result]:
     model, omega = kampen.compile(BRUSSELATOR), OMEGA[::16].copy()
     (thousand,) = best_times(lambda: [model.spectrum(omega, "X", params={"b": 2.1}, size=20) for _ in range(1000)])
     yield limit("One call from Python: Brusselator, one set, 16 frequencies", thousand / 1000, 15e-6)
-    code = f"import sys, kampen; kampen.compile({str(BRUSSELATOR)!r}).spectrum([1.0], size=20); assert 'sympy' not in sys.modules"
-    yield limit("New process, cached model, first spectrum, no SymPy", min(_in_new_process(code)[0] for _ in range(7)), 0.4)
+    code = f"import sys, kampen; kampen.compile({str(BRUSSELATOR)!r}).spectrum([1.0], size=100); assert 'sympy' not in sys.modules"
+    yield limit(
+        "New process, cached model, first spectrum, no SymPy", min(_in_new_process(code)[0] for _ in range(7)), 0.4
+    )
 
 
 def threads() -> Iterator[Result]:
@@ -56,7 +65,10 @@ def first_compile() -> Iterator[Result]:
 
 
 def second_order() -> Iterator[Result]:
-    for name, source, species, most in (("Brusselator", BRUSSELATOR, "X", 1e-3), ("Generated (10)", nonlinear_network(10), "X0", 2)):
+    for name, source, species, most in (
+        ("Brusselator", BRUSSELATOR, "X", 1e-3),
+        ("Generated (10)", nonlinear_network(10), "X0", 2),
+    ):
         model = kampen.compile(source, order=2)
         (seconds,) = best_times(lambda model=model, species=species: model.spectrum(OMEGA, species, size=100))
         yield limit(f"{name}: order-2 spectrum", seconds, most)
@@ -64,7 +76,9 @@ def second_order() -> Iterator[Result]:
 
 def sweep() -> Iterator[Result]:
     model = kampen.compile(BRUSSELATOR)
-    (seconds,) = best_times(lambda: kampen.sweep(model, {"a": "0.5:8:200", "b": "0.5:5:200"}, size=20, threads=1, progress=False), rounds=3)
+    (seconds,) = best_times(
+        lambda: kampen.sweep(model, {"a": "0.5:8:200", "b": "0.5:5:200"}, size=20, threads=1, progress=False), rounds=3
+    )
     yield limit("Brusselator, the 200 × 200 sweep of both species", seconds, 2)
 
 
@@ -78,9 +92,19 @@ def growth() -> Iterator[Result]:
             code = f"import kampen; m = kampen.load({path!r}); a = {_PEAK}; m.spectrum([1.0], 'X0'); m.covariance(); print(a, {_PEAK})"
             before, peak = map(int, _in_new_process(code)[1].split())
         memories.append(peak - before)
-    for name, (small, large), show, most in (("Time of a spectrum", times, duration, 4), ("Memory of a spectrum and covariance", memories, _megabytes, 3)):
+    for name, (small, large), show, most in (
+        ("Time of a spectrum", times, duration, 4),
+        ("Memory of a spectrum and covariance", memories, _megabytes, 3),
+    ):
         power = np.log2(large / small)
-        yield Result(f"{name}, order 1, 100 → 200 species", f"{show(small)} → {show(large)}", "", f"N^{power:.1f}", f"≤ N^{most}", power <= most)
+        yield Result(
+            f"{name}, order 1, 100 → 200 species",
+            f"{show(small)} → {show(large)}",
+            "",
+            f"N^{power:.1f}",
+            f"≤ N^{most}",
+            power <= most,
+        )
     yield Result("The whole process at 200 species", _megabytes(peak), "", "", "≤ 2000 MB", peak <= 2e9)
 
     model = kampen.compile(nonlinear_network(5))
@@ -89,13 +113,27 @@ def growth() -> Iterator[Result]:
             lambda sets=sets, count=count: model.spectrum(np.linspace(0, 8, count), "X0", params={"supply": np.linspace(1, 2, sets)})
             for sets, count in shapes
         ))  # fmt: skip
-        yield Result(f"Generated (5), 10 times the {name}", f"{duration(small)} → {duration(large)}", "", f"{large / small:.1f} ×", "≤ 11 ×", large <= 11 * small)
+        yield Result(
+            f"Generated (5), 10 times the {name}",
+            f"{duration(small)} → {duration(large)}",
+            "",
+            f"{large / small:.1f} ×",
+            "≤ 11 ×",
+            large <= 11 * small,
+        )
     code = (
         f"import kampen, numpy as np; m = kampen.compile({str(BRUSSELATOR)!r}); x = np.linspace(1, 2, 2000); a = {_PEAK};"
         f"s = m.spectrum(np.arange(16.0), 'X', params=dict(a=x[:, None] + 3, b=x), size=100); print(s.nbytes, {_PEAK} - a)"
     )
     output, used = map(int, _in_new_process(code)[1].split())
-    yield Result(f"Memory beyond a {_megabytes(output)} result, 4 million sets", _megabytes(used - output), "", "", "≤ 10 MB", used - output <= 1e7)
+    yield Result(
+        f"Memory beyond a {_megabytes(output)} result, 4 million sets",
+        _megabytes(used - output),
+        "",
+        "",
+        "≤ 10 MB",
+        used - output <= 1e7,
+    )
 
 
 def _megabytes(count: float) -> str:

@@ -40,10 +40,16 @@ def plot_curves(path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
-    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="independent species", ylabel="seconds for one parameter set")
+    axes = figure.add_subplot(
+        xscale="log", yscale="log", xlabel="independent species", ylabel="seconds for one parameter set"
+    )
     for name, curve in sorted(against_peers.CURVES.items()):
         colour = {"k": "#0072b2", "N": "#d55e00", "C": "#555555"}[name[0]]
-        style = {"marker": "o", "markersize": 4} if "generated" in name else {"marker": "s", "linestyle": "", "fillstyle": "none"}
+        style = (
+            {"marker": "o", "markersize": 4}
+            if "generated" in name
+            else {"marker": "s", "linestyle": "", "fillstyle": "none"}
+        )
         axes.plot(list(curve), list(curve.values()), color=colour, label=name, **style)
     axes.set_xticks([2, 5, 10, 20, 50, 100, 200], ["2", "5", "10", "20", "50", "100", "200"])
     axes.set_title("Order-1 spectrum of one species at 256 frequencies, with its steady state", fontsize=10)
@@ -54,13 +60,18 @@ def plot_curves(path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--biomodels", type=Path, default=Path("biomodels"), help="a folder with BIOMD0000000191.xml and the others")
+    parser.add_argument(
+        "--biomodels", type=Path, default=Path("biomodels"), help="a folder with BIOMD0000000191.xml and the others"
+    )
     parser.add_argument("--plot", type=Path, help="draw time against species")
     parts = {
         "lambdify": against_peers.against_lambdify,
         "models": lambda: against_peers.against_copasi_and_numpy(arguments.biomodels),
         "rebop": against_peers.against_rebop,
-        **{name: getattr(on_its_own, name) for name in ("latency", "threads", "first_compile", "second_order", "sweep", "growth")},
+        **{
+            name: getattr(on_its_own, name)
+            for name in ("latency", "threads", "first_compile", "second_order", "sweep", "growth")
+        },
     }
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()

@@ -45,7 +45,14 @@ def duration(seconds: float) -> str:
 
 
 def ratio(work: str, ours: float, peer_name: str, peer: float, least: float) -> Result:
-    return Result(work, duration(ours), f"{peer_name} {duration(peer)}", f"{peer / ours:.1f} ×", f"≥ {least:g} ×", peer / ours >= least)
+    return Result(
+        work,
+        duration(ours),
+        f"{peer_name} {duration(peer)}",
+        f"{peer / ours:.1f} ×",
+        f"≥ {least:g} ×",
+        peer / ours >= least,
+    )
 
 
 def limit(work: str, ours: float, most: float) -> Result:

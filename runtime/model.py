@@ -292,11 +292,23 @@ class Evaluator:
         quantity, request = self._quantities[name], self._request(species, order, terms, units)
         sets = Sets(params, size, self._parameter_places)
         rows = (self._about["independent"],) if name == "eigenvalues" else () if omega is None else omega.shape[-1:]
-        out = allocate(sets.shape + request.term_axis + (request.n_species,) * quantity.species_axes + rows, quantity.dtype)
+        out = allocate(
+            sets.shape + request.term_axis + (request.n_species,) * quantity.species_axes + rows, quantity.dtype
+        )
         outcomes = np.empty((2, sets.count), np.intc)
         grid = None if omega is None else np.ascontiguousarray(omega)
         stride = grid.shape[1] if grid is not None and grid.shape[:-1] == (sets.count,) else 0
-        self._kernel.evaluate(quantity.code, request, sets, math.prod(rows), grid, out, threads=threads, grid_stride=stride, outcomes=outcomes)
+        self._kernel.evaluate(
+            quantity.code,
+            request,
+            sets,
+            math.prod(rows),
+            grid,
+            out,
+            threads=threads,
+            grid_stride=stride,
+            outcomes=outcomes,
+        )
         return out, outcomes
 
     def __repr__(self) -> str:

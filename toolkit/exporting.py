@@ -15,7 +15,9 @@ from .runtime.diagnosis import warn
 from .runtime.errors import ArgumentError, ModelWarning
 
 # As file or target names, these would shadow something that a build needs.
-_RESERVED = "example m c all clean test install help package math float string stddef stdio stdlib stdint limits features"
+_RESERVED = (
+    "example m c all clean test install help package math float string stddef stdio stdlib stdint limits features"
+)
 _COMMENT = {".c": "/* {} */", ".h": "/* {} */", ".txt": "# {}", ".pc": "# {}", ".md": "<!-- {} -->"}
 
 

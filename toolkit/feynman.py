@@ -43,7 +43,9 @@ class Diagram(Topology):
     def __str__(self) -> str:
         names = [f"x{leg + 1}" for leg in range(self.points)] + list("abcdefghijkl")
         vertices = [f"{names[self.points + i]}={_vertex_name(vertex)}" for i, vertex in enumerate(self.vertices)]
-        lines = [f"{names[a]}→{names[b]}" for a, b in self.f_lines] + [f"{names[a]}~{names[b]}" for a, b in self.delta_lines]
+        lines = [f"{names[a]}→{names[b]}" for a, b in self.f_lines] + [
+            f"{names[a]}~{names[b]}" for a, b in self.delta_lines
+        ]
         return "  ".join(filter(None, (" ".join(vertices), " ".join(lines))))
 
     def evaluate(
@@ -62,10 +64,14 @@ class Diagram(Topology):
         complex share of the (poly)spectrum at `omegas`, which are rows of points - 1 frequencies.
         """
         if not isinstance(model, Model) or model.order < self.order or model.points < self.points:
-            raise ArgumentError(f"this diagram needs a model from kampen.compile(..., order={self.order}, points={max(self.points, 2)})")
+            raise ArgumentError(
+                f"this diagram needs a model from kampen.compile(..., order={self.order}, points={max(self.points, 2)})"
+            )
         names = [species] * self.points if isinstance(species, str) else list(species)
         if len(names) != self.points or (omegas is None) != (self.points == 1):
-            raise ArgumentError(f"this diagram takes {self.points} species and {self.points - 1 or 'no'} frequencies in a row")
+            raise ArgumentError(
+                f"this diagram takes {self.points} species and {self.points - 1 or 'no'} frequencies in a row"
+            )
         rows, grid = ((), np.zeros(1)) if omegas is None else as_rows(omegas, "omegas", self.points - 1)
         check_finite(grid, "omegas")
         sets = Sets(params, size, model._parameter_places)
@@ -74,20 +80,35 @@ class Diagram(Topology):
             self._run(model, model._request(names, 0, False, units).pointer, sets, np.array(grid, order="C"), out)
         return (out.real if self.points == 1 else out)[()]
 
-    def _run(self, model: Model, request: Any, sets: Sets, grid: NDArray[np.float64], out: NDArray[np.complex128]) -> None:
+    def _run(
+        self, model: Model, request: Any, sets: Sets, grid: NDArray[np.float64], out: NDArray[np.complex128]
+    ) -> None:
         kernel, goals = model._kernel, DiagramLowering(self).goals()
         tables = tabulate(goals, len(model._about["state"]))
         arena = allocate((tables.values_length + SCRATCH_BUFFERS * tables.scratch_length,), np.float64)
         rows = [row.values for row in tables.tensors], [row.values for row in tables.terms], tables.factors
         program = [kernel.ffi.new("int[]", [entry for row in table for entry in row]) for table in rows]
-        program += [[tables.number[goal] for goal in goals], len(tables.tensors), kernel.ffi.from_buffer("double[]", arena)]
+        program += [
+            [tables.number[goal] for goal in goals],
+            len(tables.tensors),
+            kernel.ffi.from_buffer("double[]", arena),
+        ]
         for index, result in enumerate(out.reshape(sets.count, -1)):
             values = sets.values_at(index)
             with kernel.prepared(values) as (workspace, status):
                 if status:
                     raise model._diagnostician.error(status, sets, index)
                 omegas, target = (kernel.ffi.from_buffer("double[]", array) for array in (grid, result))
-                kernel.function("run_diagram")(workspace, request, *program, tables.values_length, tables.scratch_length, len(result), omegas, target)
+                kernel.function("run_diagram")(
+                    workspace,
+                    request,
+                    *program,
+                    tables.values_length,
+                    tables.scratch_length,
+                    len(result),
+                    omegas,
+                    target,
+                )
             result *= float(self.factor) * values.get(SIZE, model.size) ** self.power
 
 
@@ -113,7 +134,9 @@ def _derivatives(network: "Source | Model", options: Options) -> set[tuple[int, 
         network = load(network)
     if isinstance(network, Model):
         if network.order < options.order or network.points < options.points:
-            raise ArgumentError(f"the model was compiled to order {network.order} with {network.points} points, and lacks the vertices beyond")
+            raise ArgumentError(
+                f"the model was compiled to order {network.order} with {network.points} points, and lacks the vertices beyond"
+            )
         return {(part, degree) for part, degree in network._about["derivatives"]}
     from .compiler.kinetics.process import build_process
     from .compiler.plan.rate_laws import RateLaws

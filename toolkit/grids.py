@@ -56,7 +56,9 @@ def parse_grid(text: str) -> Floats:
         raise
     except ValueError:
         hint = "; write decimals with a point, not a comma" if "," in text and ":" in text else ""
-        raise ArgumentError(f"{text!r} is not START:STOP:COUNT, START:STOP:COUNT:log or a list such as 1,2,5{hint}") from None
+        raise ArgumentError(
+            f"{text!r} is not START:STOP:COUNT, START:STOP:COUNT:log or a list such as 1,2,5{hint}"
+        ) from None
     if not np.isfinite(grid).all():
         raise ArgumentError(f"the grid {text!r} is not finite")
     return grid

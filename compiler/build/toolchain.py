@@ -20,7 +20,9 @@ from ...runtime.binary import PREFIX, Binary, cpu_features, platform_tag
 from ...runtime.errors import BuildError
 
 # None of these lets the compiler reorder arithmetic. The two -fno flags let loops with sqrt and ?: be vectorised.
-_FLAGS = ("-std=c99", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math")
+_FLAGS = ("-std=c99", "-O2", "-ftree-vectorize", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math")
+# What clang does at -O2 by itself. gcc's -O3 takes much longer, and its code is no faster.
+_GCC_FLAGS = ("-fvect-cost-model=dynamic", "-fpeel-loops")
 _UNSAFE_FLAGS = ("-ffast-math", "-Ofast", "-ffinite-math-only", "-funsafe-math-optimizations", "-ffp-model=fast")
 _INSTALL = (
     "Install gcc or clang and Python's headers (Debian and Ubuntu: apt install gcc python3-dev; "
@@ -49,9 +51,9 @@ def find_toolchain() -> Toolchain:
         raise BuildError(
             f"CC or CFLAGS holds {unsafe[0]}, which would remove the checks for NaN and overflow; leave it out"
         )
-    command, flags = (program, *named[1:]), (*_FLAGS, *_host_flags(), *extra)
-    status = Path(program).stat()
+    command, status = (program, *named[1:]), Path(program).stat()
     version = _version(command, status.st_mtime_ns)
+    flags = (*_FLAGS, *(_GCC_FLAGS if "Free Software Foundation" in version else ()), *_host_flags(), *extra)
     return Toolchain(command, flags, repr((command, version, status.st_size, flags, platform_tag(), cpu_features())))
 
 

@@ -44,6 +44,11 @@ def print_routines(plan: Plan) -> tuple[dict[str, Code | list[Code]], int]:
         code["quotient"] = plain.statements(
             [(f"q->{name} = {{}};", node) for name, node in plan.rational.quotient.items()], "kz"
         )
+    if plan.rational and plan.runs_in_blocks:
+        code["covariance"] = in_lanes.statements([
+            *assignments("b->covariance[{}][l]", plan.rational.covariance),
+            ("b->is_trusted[l] = ({}) ? 1.0 : 0.0;", plan.rational.is_stable),
+        ])  # fmt: skip
     return code, len(constants)
 
 

@@ -24,7 +24,9 @@ def emit_simulator(laws: RateLaws) -> str:
     description = [
         *changes,
         *assignments("per_unit[{}]", (volume * size for volume in laws.volumes)),
-        *assignments("start[{}]", (laws.parameters[x] * v * size for x, v in zip(process.species, laws.volumes, strict=True))),
+        *assignments(
+            "start[{}]", (laws.parameters[x] * v * size for x, v in zip(process.species, laws.volumes, strict=True))
+        ),
         *((f"parameter[{k}] = {{}};", laws.parameters[p.name]) for k, p in enumerate(laws.free) if p.is_derived),
     ]
     return render(

@@ -52,6 +52,7 @@ def dimensions(plan: Plan, constants: int) -> list[Dimension]:
         ("IS_LINEAR", int(plan.laws.is_linear), "if so, every correction is zero"),
         ("CLOSED_FORM", int(bool(plan.closed_form)), "the steady state has one"),
         ("RATIONAL", int(bool(rational)), "the spectrum has a rational kernel"),
+        ("IN_BLOCKS", int(plan.runs_in_blocks), "with both and no conservation law, a batch puts a set in each lane"),
         ("SPARSE_STEPS", int(bool(plan.sparse)), "the integrator solves in straight-line code"),
         ("NAMED_STOICHIOMETRY", int(any(n.number is None for c in plan.laws.changes for n in c.values())), "some is a parameter"),
         ("MOST_STEPS", int(min(40_000, max(1500, _SEARCH_FLOPS / step_flops))), "of the integrator"),

@@ -21,7 +21,8 @@ def plan_closed_form(laws: RateLaws) -> ClosedForm | None:
     root = None if any(any(laws.kinks(rate)) for rate in laws.rates) else only_root(process)
     if root is None:
         return None
-    names = dict(laws.parameters)
+    at_start = Lowering(graph, laws.parameters)
+    names = laws.parameters | {total.name: at_start(amount) for total, amount in root.totals.items()}
     lower = Lowering(graph, names)
     for species, value in root.steps:
         names[species.name] = lower(value)
@@ -40,4 +41,6 @@ def plan_closed_form(laws: RateLaws) -> ClosedForm | None:
         fluxes = [change[i] * rate for change, rate in zip(laws.changes, rates, strict=True) if i in change]
         gross = graph.sum(graph.apply("fabs", flux) for flux in fluxes)
         conditions.append(graph.apply("<", graph.apply("fabs", graph.sum(fluxes)), gross * _BALANCE))
+    for total, amount in root.totals.items():
+        conditions.append(graph.apply("<", graph.apply("fabs", lower(amount) - lower(total)), lower(total) * _BALANCE))
     return ClosedForm(state, graph.all(conditions))

@@ -34,6 +34,11 @@ class Plan:
     rational: rational.RationalKernel | None
     expansion: ExpansionTables
 
+    @property
+    def runs_in_blocks(self) -> bool:
+        """Whether straight-line code leads all the way from the parameters, so that sets can share SIMD lanes."""
+        return bool(self.closed_form and self.rational and not self.process.laws)
+
 
 def plan_kernels(process: Process, options: Options) -> Plan:
     laws, species = RateLaws(process), len(process.species)

@@ -82,6 +82,8 @@ class RationalKernel:
     top_count: int
     time_scale: Node
     is_trusted: Node
+    covariance: list[Node]  # of the LNA, by rows; it comes on the way
+    is_stable: Node  # with the margin that the kernel needs
     quotient: dict[str, Node]  # from k[], which holds the coefficients, and z
 
 
@@ -138,9 +140,18 @@ def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
         "bottom": product(bottoms[0]) * product(common - bottoms[0]),
     }
     is_finite = graph.apply("<", graph.sum(graph.apply("fabs", c) for top in tops for c in top), 1e100)
-    is_trusted = graph.all([is_finite, *_stability(graph, point, s)])
+    is_stable = graph.all(_stability(graph, point, s))
+    pairs = itertools.product(range(species), repeat=2)
+    covariance = [graph.sum(first.sigma.get(tuple(sorted(pair)), ring.constant(0)).top.coefficients) for pair in pairs]
     return RationalKernel(
-        coefficients or [graph.number(0)], len(tops[0]), sum(map(len, tops)), time_scale, is_trusted, quotient
+        coefficients=coefficients or [graph.number(0)],
+        linear_count=len(tops[0]),
+        top_count=sum(map(len, tops)),
+        time_scale=time_scale,
+        is_trusted=graph.all([is_finite, is_stable]),
+        covariance=covariance,
+        is_stable=is_stable,
+        quotient=quotient,
     )
 
 

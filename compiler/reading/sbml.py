@@ -56,7 +56,11 @@ def _reading_errors(document: Any) -> Iterator[str]:
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getPackage() in ("core", ""):
             summary = " ".join(error.getShortMessage().split())
             detail = " ".join(re.split(r"Reference:.*\n", error.getMessage())[-1].split())
-            if not _HARMLESS.search(summary) and not _UNUSED_PACKAGE.search(detail) and error.getErrorId() != libsbml.RequiredPackagePresent:
+            if (
+                not _HARMLESS.search(summary)
+                and not _UNUSED_PACKAGE.search(detail)
+                and error.getErrorId() != libsbml.RequiredPackagePresent
+            ):
                 yield f"invalid SBML at line {error.getLine()}: {summary} ({detail[:200]})"
 
 

@@ -100,12 +100,12 @@ class FirstOrder:
         ]
 
     @cached_property
-    def _sigma(self) -> Symmetric:
+    def sigma(self) -> Symmetric:
         return self._point.solve(2, self._zero, self._outer(self._rates))
 
     def _excess(self, *index: int) -> list[Ratio]:
         """What fluctuations and the 1/Ω part add to each channel's rate, or to a derivative of it."""
-        return [self._slope(c, *index, part=1) + self._trace(c, index, self._sigma) for c in self._point.channels]
+        return [self._slope(c, *index, part=1) + self._trace(c, index, self.sigma) for c in self._point.channels]
 
     @cached_property
     def _epsilon(self) -> list[Ratio]:
@@ -132,7 +132,7 @@ class FirstOrder:
 
     def _loop_source(self) -> Symmetric:
         """M_ab = G_abc (Δ right)_c + B_abc (F† right)_c"""
-        sigma = [[self._sigma.get((min(a, b), max(a, b)), self._zero) for b in self._all] for a in self._all]
+        sigma = [[self.sigma.get((min(a, b), max(a, b)), self._zero) for b in self._all] for a in self._all]
         source: Symmetric = {}
         for a, b in self._point.indices(2):
             g, h = [self._zero] * len(sigma), [self._zero] * len(sigma)

@@ -1,5 +1,6 @@
 """Closed forms for a positive steady state, by eliminating one species after another."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -114,6 +115,7 @@ def _substitute(
 class OnlyRoot:
     """The only steady state that a network has, provided that it and everything in `positive` is positive."""
 
+    totals: dict[Formula, Formula]  # a symbol for each conserved amount, and its sum over the species
     steps: list[tuple[Formula, Formula]]  # species and its value, in terms of those before it
     positive: list[Formula]
 
@@ -121,38 +123,62 @@ class OnlyRoot:
 def only_root(process: Process) -> OnlyRoot | None:
     """A closed form that lets the kernel skip the search for the steady state."""
     state = [sympy.Symbol(name) for name in process.species]
-    if process.laws or len(state) > _MOST_SPECIES_FOR_KERNELS or (seeds := _seeding_rates(process, state)) is None:
+    if len(state) > _MOST_SPECIES_FOR_KERNELS or (seeds := _seeding_rates(process, state)) is None:
         return None
-    drifts = [sympy.Add(*(c.change.get(i, 0) * c.propensity.law for c in process.channels)) for i in range(len(state))]
+    # Each law takes the place of the rate equation of a species that is in no other law.
+    amounts = [
+        sympy.Add(*(weight * process.volumes[i] * state[i] for i, weight in law.items())) for law in process.laws
+    ]
+    totals = {sympy.Symbol(f"<total{c}"): amount for c, amount in enumerate(amounts)}
+    replaced = [
+        max(set(law).difference(*(other for other in process.laws if other is not law))) for law in process.laws
+    ]
+    drifts = [
+        sympy.Add(*(channel.change.get(i, 0) * channel.propensity.law for channel in process.channels))
+        for i in range(len(state))
+        if i not in replaced
+    ]
     try:
-        found = eliminate(drifts, state)
+        found = eliminate([*drifts, *(total - amount for total, amount in totals.items())], state)
     except NoPositiveRoot:
         return None
     if not found.unknowns:
-        return OnlyRoot(found.solved, found.positive + seeds)
+        return OnlyRoot(totals, found.solved, found.positive + seeds)
     if (quadratic := found.quadratic()) is None:
         return None
     half_sum, product = -quadratic[1] / quadratic[0] / 2, quadratic[2] / quadratic[0]
     spread = sympy.sqrt(half_sum**2 - product)
     # Each branch adds numbers of one sign. A negative product leaves exactly one positive root.
     root = sympy.Piecewise((half_sum + spread, half_sum >= 0), (product / (half_sum - spread), True))
-    return OnlyRoot([(found.unknowns[0], root), *found.solved], [*found.positive, *seeds, -product])
+    return OnlyRoot(totals, [(found.unknowns[0], root), *found.solved], [*found.positive, *seeds, -product])
 
 
 def _seeding_rates(process: Process, state: list[Formula]) -> list[Formula] | None:
-    """Rates that, if positive, make every species from nothing, so that no steady state lacks one."""
-    absent, rates = dict.fromkeys(state, sympy.S.Zero), []
-    while absent:
-        before = len(absent)
-        for channel in process.channels:
-            made = [
-                i for i, count in channel.change.items() if state[i] in absent and not count.could_extract_minus_sign()
-            ]
-            rate = substitute(channel.propensity.law, absent) if made else sympy.S.Zero
-            if rate != 0 and not rate.has(sympy.nan, sympy.zoo):
-                for i in made:
-                    rates.append(rate * channel.change[i])
-                    del absent[state[i]]
-        if len(absent) == before:
-            return None
+    """Rates that, if positive, make every species, so that no steady state lacks one.
+
+    A positive total keeps some species of its law present, but it could be any of them.
+    """
+    if any(not weight.is_positive for law in process.laws for weight in law.values()):
+        return None
+    rates = []
+    for present in itertools.product(*process.laws):
+        absent = {x: sympy.S.Zero for i, x in enumerate(state) if i not in present}
+        while absent:
+            if not (seed := _next_seed(process, state, absent)):
+                return None
+            rates.append(seed[1])
+            del absent[seed[0]]
     return rates
+
+
+def _next_seed(
+    process: Process, state: list[Formula], absent: dict[Formula, Formula]
+) -> tuple[Formula, Formula] | None:
+    """An absent species that is made without any absent one, and the rate at which it is."""
+    for channel in process.channels:
+        for i, count in channel.change.items():
+            if state[i] in absent and not count.could_extract_minus_sign():
+                rate = substitute(channel.propensity.law, absent)
+                if rate != 0 and not rate.has(sympy.nan, sympy.zoo):
+                    return state[i], rate * count
+    return None

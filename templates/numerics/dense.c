@@ -1,7 +1,5 @@
 /* ---- Dense linear algebra, row-major ---- */
 
-#define COUNT(array) (sizeof(array) / sizeof *(array))
-
 static inline Complex complex_of(double re, double im)
 {
     const Complex z = {re, im};
@@ -36,7 +34,7 @@ static inline double *flat(Lanes *x) { return (double *)x; }
 
 static inline void add_lanes(double a, const Lanes *restrict x, Lanes *restrict y)
 {
-    for (int l = 0; l < LANES; ++l) {
+    EACH_LANE(l) {
         y->re[l] += a * x->re[l];
         y->im[l] += a * x->im[l];
     }
@@ -48,55 +46,52 @@ static void transpose(int rows, int columns, const double *restrict a, double *r
         for (int j = 0; j < columns; ++j) out[j * rows + i] = a[i * columns + j];
 }
 
-/* Four rows and `width` columns of a product, held in registers. */
-#define DEFINE_TILE(name, width)                                                                                   \
-    static void name(int inner, const double *const a[4], const double *restrict b, size_t stride, double *c[4])   \
-    {                                                                                                              \
-        double c0[width] = {0}, c1[width] = {0}, c2[width] = {0}, c3[width] = {0};                                 \
-        for (int k = 0; k < inner; ++k, b += stride) {                                                             \
-            const double a0 = a[0][k], a1 = a[1][k], a2 = a[2][k], a3 = a[3][k];                                   \
-            for (int j = 0; j < width; ++j) {                                                                      \
-                c0[j] += a0 * b[j];                                                                                \
-                c1[j] += a1 * b[j];                                                                                \
-                c2[j] += a2 * b[j];                                                                                \
-                c3[j] += a3 * b[j];                                                                                \
-            }                                                                                                      \
-        }                                                                                                          \
-        copy(c[0], c0, width);                                                                                     \
-        copy(c[1], c1, width);                                                                                     \
-        copy(c[2], c2, width);                                                                                     \
-        copy(c[3], c3, width);                                                                                     \
+/* `width` columns of a product, four rows at a time in registers. With fewer rows, the last is repeated. */
+#define DEFINE_PANEL(name, width)                                                                                     \
+    static inline void name(size_t rows, int inner, size_t stride, const double *a, const double *b, double *c)       \
+    {                                                                                                                 \
+        const size_t r1 = rows > 1, r2 = r1 + (rows > 2), r3 = r2 + (rows > 3);                                       \
+        for (size_t start = 0; start < rows; start += 4) {                                                            \
+            const size_t i = start + r3 < rows ? start : rows - 1 - r3;                                               \
+            const double *a0 = a + i * inner, *a1 = a0 + r1 * inner, *a2 = a0 + r2 * inner, *a3 = a0 + r3 * inner;    \
+            double c0[width] = {0}, c1[width] = {0}, c2[width] = {0}, c3[width] = {0};                                \
+            for (int k = 0; k < inner; ++k)                                                                           \
+                AS_VECTOR for (int j = 0; j < width; ++j) {                                                           \
+                    const double entry = b[k * stride + j];                                                           \
+                    c0[j] += a0[k] * entry;                                                                           \
+                    c1[j] += a1[k] * entry;                                                                           \
+                    c2[j] += a2[k] * entry;                                                                           \
+                    c3[j] += a3[k] * entry;                                                                           \
+                }                                                                                                     \
+            AS_VECTOR for (int j = 0; j < width; ++j) c[i * stride + j] = c0[j];                                      \
+            AS_VECTOR for (int j = 0; j < width; ++j) c[(i + r1) * stride + j] = c1[j];                               \
+            AS_VECTOR for (int j = 0; j < width; ++j) c[(i + r2) * stride + j] = c2[j];                               \
+            AS_VECTOR for (int j = 0; j < width; ++j) c[(i + r3) * stride + j] = c3[j];                               \
+        }                                                                                                             \
     }
-DEFINE_TILE(wide_tile, WIDE)
-DEFINE_TILE(narrow_tile, LANES)
+DEFINE_PANEL(wide_panel, WIDE)
+DEFINE_PANEL(narrow_panel, LANES)
 
 /* c = a b. Tiles at the edges overlap their neighbours, so that there is no remainder to treat. */
 static void multiply(size_t rows, int inner, size_t columns, const double *a, const double *b, double *restrict c)
 {
-    if (columns < LANES) {
+    if (columns >= WIDE)
+        for (size_t start = 0; start < columns; start += WIDE) {
+            const size_t j = start + WIDE <= columns ? start : columns - WIDE;
+            wide_panel(rows, inner, columns, a, b + j, c + j);
+        }
+    else if (columns >= LANES)
+        for (size_t start = 0; start < columns; start += LANES) {
+            const size_t j = start ? columns - LANES : 0;
+            narrow_panel(rows, inner, columns, a, b + j, c + j);
+        }
+    else
         for (size_t i = 0; i < rows; ++i)
             for (size_t j = 0; j < columns; ++j) {
                 double sum = 0;
                 for (int k = 0; k < inner; ++k) sum += a[i * inner + k] * b[k * columns + j];
                 c[i * columns + j] = sum;
             }
-        return;
-    }
-    const size_t width = columns < WIDE ? LANES : WIDE;
-    for (size_t start = 0; start < columns; start += width) {
-        const size_t j = start + width <= columns ? start : columns - width;
-        for (size_t i = 0; i < rows; i += 4) {
-            const double *a_rows[4];
-            double *c_rows[4];
-            for (size_t r = 0; r < 4; ++r) {
-                const size_t row = i + r < rows ? i + r : rows - 1;
-                a_rows[r] = a + row * inner;
-                c_rows[r] = c + row * columns + j;
-            }
-            if (width == WIDE) wide_tile(inner, a_rows, b + j, columns, c_rows);
-            else narrow_tile(inner, a_rows, b + j, columns, c_rows);
-        }
-    }
 }
 
 /* LU factors in place, with row exchanges, and reciprocals on the diagonal. Returns the determinant's sign. */

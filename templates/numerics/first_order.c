@@ -70,7 +70,7 @@ static void solve_adjoint(State *s, const Basis *b, const Lanes *shift)
     FirstOrder *w = &s->first;
     for (int j = 0; j < NI; ++j) {
         Lanes *mode = w->modes + j;
-        for (int l = 0; l < LANES; ++l) mode->re[l] = s->eigenvector[j].re, mode->im[l] = s->eigenvector[j].im;
+        EACH_LANE(l) mode->re[l] = s->eigenvector[j].re, mode->im[l] = s->eigenvector[j].im;
         for (int i = 0; i < j && !b->is_diagonal; ++i) add_rotated(1, b->t[j * NI + i], w->modes + i, mode);
         divide_lanes(shift, b->t[j * NI + j], mode);
     }
@@ -80,7 +80,7 @@ static void solve_adjoint(State *s, const Basis *b, const Lanes *shift)
             mix_lanes(1, transposed, w->modes + k, w->modes + k + 1);
         }
     for (int j = 0; j < NI; ++j)
-        for (int l = 0; l < LANES; ++l) w->modes[j].im[l] = -w->modes[j].im[l];
+        EACH_LANE(l) w->modes[j].im[l] = -w->modes[j].im[l];
     multiply(NX, NI, WIDE, b->to_transposed, flat(w->modes), flat(w->adjoint));
     for (int r = 0; r < NR; ++r) {
         Lanes sum = {{0}, {0}};
@@ -200,14 +200,14 @@ static void first_order_spectrum(State *s, const Basis *b, const Lanes *shift, i
     double sum[LANES] = {0};
     solve_adjoint(s, b, shift);
     for (int r = 0; r < NR; ++r)
-        for (int l = 0; l < LANES; ++l) sum[l] += s->derivative[r] * (w->jump[r].re[l] * w->jump[r].re[l] + w->jump[r].im[l] * w->jump[r].im[l]);
+        EACH_LANE(l) sum[l] += s->derivative[r] * (w->jump[r].re[l] * w->jump[r].re[l] + w->jump[r].im[l] * w->jump[r].im[l]);
     copy(terms[0], sum, LANES);
     if (!is_corrected) return;
     solve_delta(s, b, shift);
     gather_force(s, b, shift);
     clear(sum, LANES);
     for (int i = 0; i < NX; ++i)
-        for (int l = 0; l < LANES; ++l) sum[l] += 2 * (w->adjoint[i].re[l] * w->force[i].re[l] + w->adjoint[i].im[l] * w->force[i].im[l]);
+        EACH_LANE(l) sum[l] += 2 * (w->adjoint[i].re[l] * w->force[i].re[l] + w->adjoint[i].im[l] * w->force[i].im[l]);
     copy(terms[ORDER > 0], sum, LANES);
 }
 

@@ -32,7 +32,7 @@ static void apply_on_all_axes(int rows, int columns, const double *matrix, const
 static inline void add_rotated(size_t count, Complex a, const Lanes *restrict x, Lanes *restrict y)
 {
     for (size_t i = 0; i < count; ++i)
-        for (int l = 0; l < LANES; ++l) {
+        EACH_LANE(l) {
             y[i].re[l] += a.re * x[i].re[l] - a.im * x[i].im[l];
             y[i].im[l] += a.re * x[i].im[l] + a.im * x[i].re[l];
         }
@@ -42,7 +42,7 @@ static void mix_lanes(size_t count, const Complex *m, Lanes *restrict x, Lanes *
 {
     const Complex a = m[0], b = m[1], c = m[2], d = m[3];
     for (size_t i = 0; i < count; ++i)
-        for (int l = 0; l < LANES; ++l) {
+        EACH_LANE(l) {
             const double xr = x[i].re[l], xi = x[i].im[l], yr = y[i].re[l], yi = y[i].im[l];
             x[i].re[l] = a.re * xr - a.im * xi + b.re * yr - b.im * yi;
             x[i].im[l] = a.re * xi + a.im * xr + b.re * yi + b.im * yr;
@@ -70,7 +70,7 @@ static void mix_pairs(const Basis *b, int back, int rank, int width, double *x)
 /* x /= shift - pole */
 static inline void divide_lanes(const Lanes *restrict shift, Complex pole, Lanes *restrict x)
 {
-    for (int l = 0; l < LANES; ++l) {
+    EACH_LANE(l) {
         const double re = shift->re[l] - pole.re, im = shift->im[l] - pole.im, scale = 1 / (re * re + im * im);
         const double xr = x->re[l], xi = x->im[l];
         x->re[l] = xr * (re * scale) + xi * (im * scale);
@@ -148,7 +148,7 @@ static void solve(const State *s, int rank, const Lanes *shift, int rounds, doub
         for (size_t i = 0; shift && i < entries; ++i) {
             const Lanes *value = (const Lanes *)x + i;
             Lanes *rest = (Lanes *)residual + i;
-            for (int l = 0; l < LANES; ++l) {
+            EACH_LANE(l) {
                 rest->re[l] -= shift->re[l] * value->re[l] - shift->im[l] * value->im[l];
                 rest->im[l] -= shift->re[l] * value->im[l] + shift->im[l] * value->re[l];
             }

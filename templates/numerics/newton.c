@@ -7,10 +7,10 @@ static int mark_the_dead(State *s)
 {
     const Path *p = &s->path;
     int count = 0;
-    for (int i = 0; i < NX; ++i) count += s->is_dead[i] = fabs(p->x[i]) <= VANISHED * p->peak[i];
+    EACH_SPECIES(i) count += s->is_dead[i] = fabs(p->x[i]) <= VANISHED * p->peak[i];
     for (int before = -1; count != before && count > 0;) {
         before = count;
-        for (int i = 0; i < NX; ++i) s->x[i] = s->is_dead[i] ? 0 : p->x[i] != 0 ? p->x[i] : VANISHED * p->floor[i];
+        EACH_SPECIES(i) s->x[i] = s->is_dead[i] ? 0 : p->x[i] != 0 ? p->x[i] : VANISHED * p->floor[i];
         rates(s->constant, s->x, s->derivative);
         for (int r = 0; r < NR; ++r)
             for (int k = change_start[r]; k < change_start[r + 1]; ++k)
@@ -19,7 +19,7 @@ static int mark_the_dead(State *s)
                     --count;
                 }
     }
-    for (int i = 0; i < NX; ++i) s->x[i] = s->is_dead[i] ? 0 : p->x[i] != 0 ? p->x[i] : VANISHED * p->floor[i];
+    EACH_SPECIES(i) s->x[i] = s->is_dead[i] ? 0 : p->x[i] != 0 ? p->x[i] : VANISHED * p->floor[i];
     return count;
 }
 
@@ -29,7 +29,7 @@ static int would_regrow(State *s)
 {
     Path *p = &s->path;
     double *block = s->matrix;
-    for (int i = 0; i < NX; ++i) p->trial[i] = s->is_dead[i] ? 1e-30 * p->peak[i] : s->x[i];
+    EACH_SPECIES(i) p->trial[i] = s->is_dead[i] ? 1e-30 * p->peak[i] : s->x[i];
     linearise(s->constant, p->trial, p->slope, p->jacobian);
     clear(block, NX * NX);
     for (int k = 0; k < N_JACOBIAN; ++k) {
@@ -84,38 +84,42 @@ static int is_balanced(State *s)
     clear(gross, NX);
     for (int r = 0; r < NR; ++r)
         for (int k = change_start[r]; k < change_start[r + 1]; ++k) gross[change_species[k]] += fabs(s->jump[k] * s->derivative[r]);
-    for (int i = 0; i < NX; ++i)
+    EACH_SPECIES(i)
         if (!(fabs(net[i]) <= 16 * DBL_EPSILON * gross[i])) return 0;
     return 1;
 }
 
 typedef struct {
     double distance; /* the first step, relative to the state */
-    double contraction; /* the second step over the first: how nonlinear the way was */
+    double contraction; /* the largest ratio of a step to the one before: how nonlinear the way was */
 } Approach;
 
-/* Newton's method from s->x. It gives up if the first step is longer than `reach`; with no such bound it damps its
- * steps so that no species changes sign. Returns whether it converged. */
+/* Newton's method from s->x. It gives up if the first step is longer than `reach`, or if its steps do not shrink,
+ * since it could then land on any root. With no such bound it damps its steps so that no species changes sign.
+ * Returns whether it converged. */
 static int newton(State *s, double reach, Approach *approach)
 {
     const double *step = s->path.slope;
     const int is_damped = !is_finite(reach) && !IS_LINEAR;
-    double previous = HUGE_VAL;
+    double previous = HUGE_VAL, last_distance = 0;
     choose_independent(s, s->x);
     if (!apply_laws(s, s->x)) return 0;
     for (int iteration = 0; iteration < (is_damped ? 100 : 16); ++iteration) {
         if (!newton_step(s)) return 0;
         double relative = 0, distance = 0, share = 1, sum = 0;
-        for (int i = 0; i < NX; ++i) {
+        EACH_SPECIES(i) {
             if (s->is_dead[i]) continue;
             relative = larger(relative, fabs(step[i] / s->x[i]));
-            if (iteration < 2) distance = larger(distance, fabs(step[i]) / (fabs(s->x[i]) + s->path.floor[i]));
+            distance = larger(distance, fabs(step[i]) / (fabs(s->x[i]) + s->path.floor[i]));
             if (is_damped && step[i] < -0.9 * s->x[i]) share = smaller(share, -0.9 * s->x[i] / step[i]);
             sum += step[i];
         }
         if (!is_finite(sum) || !is_finite(relative) || distance > reach) return 0;
         if (iteration == 0) approach->distance = distance, approach->contraction = 0;
-        if (iteration == 1) approach->contraction = distance / larger(approach->distance, DBL_MIN);
+        if (iteration > 0 && distance > 1e-4) approach->contraction = larger(approach->contraction, distance / last_distance);
+        if (iteration == 1) approach->contraction = larger(approach->contraction, smaller(0.5, distance / (last_distance + 1e-10)));
+        if (is_finite(reach) && approach->contraction > 0.5) return 0;
+        last_distance = distance;
         for (int a = 0; a < NI; ++a) s->x[s->independent[a]] += share * step[s->independent[a]];
         apply_laws(s, s->x);
         /* Either the next step would be lost in rounding, or rounding already keeps the steps from shrinking. */
@@ -131,7 +135,7 @@ static int settle(State *s, double reach, Approach *approach)
 {
     if (mark_the_dead(s) > 0) {
         if (newton(s, reach, approach) && !would_regrow(s)) return examine(s);
-        for (int i = 0; i < NX; ++i) { /* then only those stay dead that were never present */
+        EACH_SPECIES(i) { /* then only those stay dead that were never present */
             s->is_dead[i] &= s->path.peak[i] == 0;
             s->x[i] = s->path.x[i];
         }

@@ -52,7 +52,7 @@ static void add_wide_product(const Lanes *a, const Slice *slice, int count, Lane
     for (size_t i = 0; i < slice->entries; ++i) {
         const Lanes *x = (const Lanes *)slice->values + i;
         Lanes product;
-        for (int l = 0; l < LANES; ++l) {
+        EACH_LANE(l) {
             product.re[l] = a->re[l] * x->re[l] - a->im[l] * x->im[l];
             product.im[l] = a->re[l] * x->im[l] + a->im[l] * x->re[l];
         }
@@ -128,7 +128,7 @@ static void add_attachment(const double *leg, size_t entries, int in_width, cons
         if (in_width == out_width) add_scaled(entries * in_width, leg[i], in, out);
         else
             for (size_t k = 0; k < entries; ++k)
-                for (int l = 0; l < LANES; ++l) out[k * WIDE + l] += leg[i] * in[k];
+                EACH_LANE(l) out[k * WIDE + l] += leg[i] * in[k];
     }
 }
 

@@ -61,7 +61,7 @@ static void spectral_column(State *s, const Job *job, const Basis *fast, const L
     const int order = job->request.order, is_corrected = order > 0 && !IS_LINEAR;
     if (fast) first_order_column(s, fast, shift, is_corrected);
     else {
-        for (int l = 0; l < LANES; ++l) s->leg_omega[0][l] = -shift->im[l];
+        EACH_LANE(l) s->leg_omega[0][l] = -shift->im[l];
         reach(s, &latest_leg[1][order], 0);
     }
     for (int k = 0; k <= order; ++k)
@@ -94,7 +94,7 @@ static void add_spectrum(State *s, const Job *job, int slot)
             spectral_column(s, job, NULL, &shift, column);
             for (int k = 0; k <= order; ++k) {
                 const Lanes half = project_lanes(s, output, column[k]);
-                for (int l = 0; l < LANES; ++l) terms[k][l] = 2 * half.re[l];
+                EACH_LANE(l) terms[k][l] = 2 * half.re[l];
             }
         }
         watch_lanes(s, order, weight, terms);

@@ -35,7 +35,7 @@ static int rational_sweep(const Block *b, int lane, double unit, const Job *job,
 
 static inline void fill_lanes(double *lanes, double value)
 {
-    for (int l = 0; l < LANES; ++l) lanes[l] = value;
+    EACH_LANE(l) lanes[l] = value;
 }
 
 /* The spectrum of the leg s->leg[0] for the prepared set, through the same kernel as a whole block. Returns whether

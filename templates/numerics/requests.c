@@ -34,7 +34,7 @@ static int find_steady_state(State *s)
 #if CLOSED_FORM
     Block *b = &s->block;
     for (int k = 0; k < NP; ++k)
-        for (int l = 0; l < LANES; ++l) b->parameter[k][l] = s->parameter[k];
+        EACH_LANE(l) b->parameter[k][l] = s->parameter[k];
     closed_form(b);
     if (b->is_root[0]) {
         for (int i = 0; i < NX; ++i) s->x[i] = b->x[i][0], s->is_dead[i] = 0;

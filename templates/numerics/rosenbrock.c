@@ -7,12 +7,12 @@ static int factor_step(State *s, double shift)
 #if SPARSE_STEPS
     int sign = 1;
     sparse_factor(p->jacobian, shift, p->lu);
-    for (int i = 0; i < NX; ++i) sign = p->lu[i] < 0 ? -sign : sign;
+    EACH_SPECIES(i) sign = p->lu[i] < 0 ? -sign : sign;
     return sign;
 #else
     clear(p->lu, NX * NX);
     for (int k = 0; k < N_JACOBIAN; ++k) p->lu[step_order[jacobian_row[k]] * NX + step_order[jacobian_column[k]]] = -p->jacobian[k];
-    for (int i = 0; i < NX; ++i) p->lu[i * NX + i] += shift;
+    EACH_SPECIES(i) p->lu[i * NX + i] += shift;
     return lu_factor(NX, p->lu, s->pivot);
 #endif
 }
@@ -22,9 +22,9 @@ static inline void solve_step(State *s, const double *right, double *solution)
 #if SPARSE_STEPS
     sparse_solve(s->path.lu, right, solution);
 #else
-    for (int i = 0; i < NX; ++i) s->vector[step_order[i]] = right[i];
+    EACH_SPECIES(i) s->vector[step_order[i]] = right[i];
     lu_solve(NX, s->path.lu, s->pivot, 1, s->vector);
-    for (int i = 0; i < NX; ++i) solution[i] = s->vector[step_order[i]];
+    EACH_SPECIES(i) solution[i] = s->vector[step_order[i]];
 #endif
 }
 
@@ -42,19 +42,19 @@ static double try_step(State *s, double h, double *change)
     double *k1 = p->stage[0], *k2 = p->stage[1], *k3 = p->stage[2], *k4 = p->stage[3];
     const double rate = 1 / h;
     solve_step(s, p->f, k1);
-    for (int i = 0; i < NX; ++i) p->slope[i] = p->f[i] + 4 * rate * k1[i];
+    EACH_SPECIES(i) p->slope[i] = p->f[i] + 4 * rate * k1[i];
     solve_step(s, p->slope, k2);
-    for (int i = 0; i < NX; ++i) p->trial[i] = clipped(p, i, p->x[i] + 2 * k1[i]);
+    EACH_SPECIES(i) p->trial[i] = clipped(p, i, p->x[i] + 2 * k1[i]);
     drift(s->constant, p->trial, p->slope);
-    for (int i = 0; i < NX; ++i) p->slope[i] += rate * (k1[i] - k2[i]);
+    EACH_SPECIES(i) p->slope[i] += rate * (k1[i] - k2[i]);
     solve_step(s, p->slope, k3);
-    for (int i = 0; i < NX; ++i) p->trial[i] = clipped(p, i, p->x[i] + 2 * k1[i] + k3[i]);
+    EACH_SPECIES(i) p->trial[i] = clipped(p, i, p->x[i] + 2 * k1[i] + k3[i]);
     drift(s->constant, p->trial, p->slope);
-    for (int i = 0; i < NX; ++i) p->slope[i] += rate * (k1[i] - k2[i] - 8.0 / 3 * k3[i]);
+    EACH_SPECIES(i) p->slope[i] += rate * (k1[i] - k2[i] - 8.0 / 3 * k3[i]);
     solve_step(s, p->slope, k4);
 
     double error = 0, moved = 0, sum = 0;
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         const double next = p->x[i] + 2 * k1[i] + k3[i] + k4[i];
         const double weight = 1 / (larger(fabs(p->x[i]), fabs(next)) + p->floor[i]);
         p->next[i] = clipped(p, i, next);

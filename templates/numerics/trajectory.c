@@ -2,7 +2,8 @@
 
 #define COARSE 1e-2 /* relative error of a step, by an estimate one order below the method */
 #define FINE 1e-6
-#define REACH 0.3 /* Newton's method takes over when its first step is shorter than this share of the state */
+#define REACH 0.2 /* Newton's method takes over when its first step is shorter than this share of the state */
+#define CAREFUL_REACH 0.01
 #define FIRST_WINDOW 200
 #define UNDECIDED (-1)
 
@@ -30,20 +31,20 @@ static int look_around(State *s, const Course *course)
     double sum = 0;
     int any_zero = 0;
     linearise(s->constant, p->x, p->f, p->jacobian);
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         sum += p->f[i];
         any_zero |= p->x[i] == 0;
     }
     if (!is_finite(sum)) {
         rates(s->constant, p->x, s->derivative);
-        for (int i = 0; i < NX; ++i)
+        EACH_SPECIES(i)
             if (p->x[i] < 0) return blame_species(s, NEGATIVE_AMOUNT, i, p->x[i]);
         for (int r = 0; r < NR; ++r)
             if (!is_finite(s->derivative[r])) return blame_channel(s, UNDEFINED_RATE, r, s->derivative[r]);
         return NOT_FINITE;
     }
     if (!any_zero) return OK;
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         if (p->x[i] != 0) continue;
         p->may_be_negative[i] |= p->f[i] < 0;
         if (p->f[i] == 0) p->x[i] = 1e-14 * p->peak[i]; /* a step overshot zero, and must not kill what could regrow */
@@ -68,7 +69,7 @@ static int set_out(State *s, Course *course, double tolerance)
 {
     Path *p = &s->path;
     memset(course, 0, sizeof *course);
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         p->x[i] = p->peak[i] = p->earlier[i] = s->initial[i];
         p->growth[i] = p->low[0][i] = p->high[0][i] = 0;
         p->may_be_negative[i] = 0;
@@ -77,10 +78,10 @@ static int set_out(State *s, Course *course, double tolerance)
     if (status != OK) return status;
     double fastest = fastest_rate(p), least = HUGE_VAL, most = 0;
     if (fastest == 0)
-        for (int i = 0; i < NX; ++i)
+        EACH_SPECIES(i)
             if (p->x[i] > 0) fastest = larger(fastest, fabs(p->f[i] / p->x[i]));
     course->step = 10 * sqrt(tolerance) / (fastest > 0 ? fastest : 1);
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         const double scale = p->x[i] > 0 ? p->x[i] : fabs(p->f[i]) * course->step;
         if (scale > 0) least = smaller(least, scale);
         most = larger(most, scale);
@@ -88,9 +89,9 @@ static int set_out(State *s, Course *course, double tolerance)
     course->tolerance = tolerance;
     course->least_floor = most > 0 ? larger(0.1 * tolerance * least, 1e-290) : 1;
     course->bound = 1e40 * most;
-    course->longest_step = course->change = HUGE_VAL;
+    course->longest_step = HUGE_VAL;
     course->is_calm = IS_LINEAR;
-    for (int i = 0; i < NX; ++i) p->floor[i] = course->least_floor + tolerance * p->peak[i];
+    EACH_SPECIES(i) p->floor[i] = course->least_floor + tolerance * p->peak[i];
     open_window(p, course);
     return OK;
 }
@@ -112,10 +113,10 @@ static int advance(State *s, Course *course)
     }
     course->time += h;
     course->step = h * smaller(8, 0.95 / sqrt(sqrt(error * sqrt(error)) + 1e-30));
-    course->is_calm = change < 1e-9 || (change < 0.5 * REACH && change < course->change);
+    course->is_calm = change < 1e-9 || (change < REACH && change < course->change);
     course->change = change;
     ++course->steps;
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         const double x = p->x[i] = p->next[i];
         p->peak[i] = larger(p->peak[i], fabs(x));
         p->floor[i] = course->least_floor + course->tolerance * p->peak[i];
@@ -131,13 +132,13 @@ static int try_to_arrive(State *s, Course *course)
 {
     Approach approach;
     const int is_overdue = course->escape_deadline > 0 && course->time >= course->escape_deadline;
-    const int status = settle(s, IS_LINEAR ? HUGE_VAL : REACH, &approach);
+    const int status = settle(s, IS_LINEAR ? HUGE_VAL : course->met_instability || course->tolerance < COARSE ? CAREFUL_REACH : REACH, &approach);
     course->next_try = 1.3 * course->time;
     if (is_overdue) course->escape_deadline = 0, course->longest_step = HUGE_VAL;
     if (status == NO_STEADY_STATE) return UNDECIDED;
     const int is_close = approach.distance < 1e-4;
     if (status == OK) /* the weaker the damping, the less nonlinearity it takes to miss the basin */
-        return IS_LINEAR || is_close || approach.contraction < 0.2 * s->damping ? OK : UNDECIDED;
+        return IS_LINEAR || is_close || approach.contraction < 0.1 * s->damping ? OK : UNDECIDED;
     if (status != UNSTABLE) return is_close ? status : UNDECIDED;
 
     /* The trajectory may only be passing a saddle. Give it the time to leave, in steps that resolve its growth. */
@@ -157,7 +158,7 @@ static int judge_centre(State *s, const Course *course)
 {
     Approach approach;
     mark_the_dead(s);
-    for (int i = 0; i < NX; ++i)
+    EACH_SPECIES(i)
         if (!s->is_dead[i] && s->path.integral[i] > 0) s->x[i] = s->path.integral[i] / (course->time - course->window_start);
     return newton(s, HUGE_VAL, &approach) && !would_regrow(s) ? examine(s) : NO_STEADY_STATE;
 }
@@ -167,7 +168,7 @@ static int close_window(State *s, Course *course, int is_last)
 {
     Path *p = &s->path;
     int repeats = course->windows > 1, shrinks = repeats, swings = 0;
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         const double width = p->high[0][i] - p->low[0][i], slack = 0.02 * width + 1e-6 * p->floor[i];
         repeats &= fabs(p->low[0][i] - p->low[1][i]) <= slack && fabs(p->high[0][i] - p->high[1][i]) <= slack;
         shrinks &= p->low[0][i] >= p->low[1][i] - slack && p->high[0][i] <= p->high[1][i] + slack;
@@ -188,13 +189,13 @@ static int close_window(State *s, Course *course, int is_last)
 /* Each time the clock has quadrupled, notes which species still grow. Returns whether it is time to stop. */
 static int is_endless(Path *p, Course *course)
 {
-    for (int i = 0; i < NX; ++i)
+    EACH_SPECIES(i)
         if (fabs(p->x[i]) > course->bound) {
             p->growth[i] = 2;
             return 1;
         }
     if (course->time <= 4 * course->earlier_time) return 0;
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         p->growth[i] = fabs(p->x[i]) >= p->peak[i] ? fabs(p->x[i] - p->earlier[i]) / (p->peak[i] + p->floor[i]) : 0;
         p->earlier[i] = p->x[i];
     }
@@ -208,7 +209,7 @@ static int explain(State *s)
 {
     const Path *p = &s->path;
     int most = 0;
-    for (int i = 0; i < NX; ++i) {
+    EACH_SPECIES(i) {
         if (p->x[i] < 0) return blame_species(s, NEGATIVE_AMOUNT, i, p->x[i]);
         if (p->growth[i] > p->growth[most]) most = i;
     }
@@ -230,7 +231,7 @@ static int follow(State *s, Course *course, double tolerance)
         if (course->steps >= course->window_end) {
             const int is_last = 3 * course->steps > 2 * MOST_STEPS;
             if ((status = close_window(s, course, is_last)) == NO_STEADY_STATE)
-                for (int i = 0; i < NX; ++i)
+                EACH_SPECIES(i)
                     if (p->growth[i] > 0.5) return explain(s);
             if (status != UNDECIDED) return status;
         }

@@ -41,6 +41,7 @@ typedef struct {
     double x[NX][LANES], volume[NX][LANES], is_root[LANES];
     double leg[NI][LANES], link[N_LINKS][LANES], pick[N_LINKS][LANES];
     double coefficient[N_COEFFICIENTS][LANES], time_scale[LANES], is_trusted[LANES];
+    double covariance[IN_BLOCKS * NI * NI + 1][LANES];
 } Block;
 
 /* The order-1 kernel's share of the workspace. */

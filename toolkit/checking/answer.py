@@ -22,7 +22,9 @@ class Answer:
 def law_remarks(negative: str | None, blocked: str | None) -> list[str]:
     remarks = []
     if negative:
-        remarks.append(f"the law of {negative} is negative in some states that the process visits, and was taken as 0 there")
+        remarks.append(
+            f"the law of {negative} is negative in some states that the process visits, and was taken as 0 there"
+        )
     if blocked:
         remarks.append(f"the law of {blocked} does not vanish when its reactants run out, so it was stopped there")
     return remarks

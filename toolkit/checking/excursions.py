@@ -15,7 +15,9 @@ _LONG = 1e8  # relaxation times
 _FAR = 6  # standard deviations of the linear noise approximation
 
 
-def find_excursions(model: Model, process: ExactProcess, answer: Answer, mean: Floats, spread: Floats, relaxation: float) -> list[str]:
+def find_excursions(
+    model: Model, process: ExactProcess, answer: Answer, mean: Floats, spread: Floats, relaxation: float
+) -> list[str]:
     found = list(_other_basins(model, process, answer, mean, spread))
     if answer.escape_rate * relaxation * _LONG > 1:
         found.append(
@@ -50,7 +52,9 @@ def _other_basins(model: Model, process: ExactProcess, answer: Answer, mean: Flo
         return np.asarray(ends[np.argmax(weights * where)])
 
     if (share := weights @ is_extinct) > _RARE:
-        dead = [name for name, end, own in zip(process.species, likeliest(is_extinct), mean, strict=True) if end == 0 < own]
+        dead = [
+            name for name, end, own in zip(process.species, likeliest(is_extinct), mean, strict=True) if end == 0 < own
+        ]
         yield f"extinction: for {100 * share:.3g}% of the time, {', '.join(dead)} has died out or is bound to"
     if (share := weights @ (is_elsewhere & ~is_extinct)) > _RARE:
         other = likeliest(is_elsewhere & ~is_extinct) / process.per_unit

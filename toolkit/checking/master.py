@@ -22,7 +22,9 @@ _NOTICEABLE = 1e-9  # probability of states in which a law misbehaves
 
 class TooManyStates(ModelError):
     def __init__(self) -> None:
-        super().__init__(f"the master equation needs a larger box than {MOST_STATES:,} states, or {_WIDEST_SECTION} across")
+        super().__init__(
+            f"the master equation needs a larger box than {MOST_STATES:,} states, or {_WIDEST_SECTION} across"
+        )
 
 
 class _Box:
@@ -51,7 +53,9 @@ class _Box:
         home = int(np.ravel_multi_index(tuple((centre[free] - low).astype(int)), shape))
         keep = labels == labels[home]
         if not np.isfinite(rates[keep]).all():
-            raise ModelError(f"the law of {process.channels[np.argwhere(~np.isfinite(rates[keep]))[0, 1]]} is undefined in a state that the process visits")
+            raise ModelError(
+                f"the law of {process.channels[np.argwhere(~np.isfinite(rates[keep]))[0, 1]]} is undefined in a state that the process visits"
+            )
         inside = jumps[keep][:, keep]
         self.states, self._home = states[keep], int(keep[:home].sum())
         self.generator = (inside - sparse.diags_array(inside.sum(axis=0))).tocsc()
@@ -64,7 +68,9 @@ class _Box:
         self.below, self.above = (self.probability @ side[keep].any(axis=1) for side in (below, above))
         self.edge = float(self.probability @ (below | above)[keep].any(axis=(1, 2)))
         self.escape_rate = float(self.probability @ jumps[~keep][:, keep].sum(axis=0))
-        self.remarks = law_remarks(*(self._culprit(process, is_odd[keep]) for is_odd in (rates < 0, is_blocked & (rates > 0))))
+        self.remarks = law_remarks(
+            *(self._culprit(process, is_odd[keep]) for is_odd in (rates < 0, is_blocked & (rates > 0)))
+        )
 
     def _culprit(self, process: ExactProcess, is_odd: NDArray[np.bool_]) -> str | None:
         shares = self.probability @ is_odd

@@ -32,7 +32,9 @@ class ExactProcess:
         self.per_unit, start = np.empty((2, len(self.species)))
         self.lib.simulator_describe(self.parameters, self.size, *map(self.pointer, (self.change, self.per_unit, start)))
         self.change, self.start = np.round(self.change), np.round(start)
-        self.params = dict(zip(model.parameters, self.parameters, strict=False)) | self.as_initial_values(model, self.start)
+        self.params = dict(zip(model.parameters, self.parameters, strict=False)) | self.as_initial_values(
+            model, self.start
+        )
         # Rounding matters only where it moves a conserved total, which is what no reaction can undo.
         moved = self.start - start
         undone = self.change.T @ np.linalg.lstsq(self.change.T, moved, rcond=None)[0]
@@ -48,7 +50,9 @@ class ExactProcess:
     def propensities(self, states: Floats) -> Floats:
         """Events per time, by state and channel."""
         states, rates = np.ascontiguousarray(states, float), np.empty((len(states), len(self.channels)))
-        self.lib.simulator_propensities(self.parameters, self.size, len(states), self.pointer(states), self.pointer(rates))
+        self.lib.simulator_propensities(
+            self.parameters, self.size, len(states), self.pointer(states), self.pointer(rates)
+        )
         return rates
 
     def nearest_state(self, target: Floats) -> Floats:

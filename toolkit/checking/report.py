@@ -53,7 +53,11 @@ class Report:
         for name, errors in self.errors.items():
             noise = self._relative(name, self.uncertainty[name])
             for i, species in enumerate(self.species):
-                row = {"quantity": name, "species": species, "exact": None if name == "spectrum" else self.exact[name][i]}
+                row = {
+                    "quantity": name,
+                    "species": species,
+                    "exact": None if name == "spectrum" else self.exact[name][i],
+                }
                 row |= {"uncertainty": noise[i]} if self.method == "simulation" else {}
                 for k, values in enumerate(self.expansion[name]):
                     row |= {f"order{k}": None if name == "spectrum" else values[i], f"error{k}": errors[k, i]}

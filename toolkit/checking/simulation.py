@@ -54,12 +54,16 @@ def plan_simulation(process: ExactProcess, mean: Floats, relaxation: float, top:
         )
     room = _MOST_NUMBERS // (segment * len(mean))
     if room < _FEWEST_SEGMENTS:
-        raise ModelError(f"simulation is hopeless: frequencies up to {top:.3g} and a relaxation time of {relaxation:.3g} need too long a record")
+        raise ModelError(
+            f"simulation is hopeless: frequencies up to {top:.3g} and a relaxation time of {relaxation:.3g} need too long a record"
+        )
     segments = int(min(_MOST_SEGMENTS, room, (budget - burn_in_events) / max(segment_events, 1)))
     return Schedule(_BURN_IN * relaxation, interval, segment, segments, burn_in_events + segments * segment_events)
 
 
-def run_replica(process: ExactProcess, start: Floats, schedule: Schedule, seed: np.random.SeedSequence, cancel: Any) -> tuple[Any, Floats, Floats]:
+def run_replica(
+    process: ExactProcess, start: Floats, schedule: Schedule, seed: np.random.SeedSequence, cancel: Any
+) -> tuple[Any, Floats, Floats]:
     """C's account of the run, the average over each interval, and the state at the end of each."""
     samples = schedule.segment * schedule.segments
     most_events = 20 * schedule.events / REPLICAS + 1e6

@@ -18,7 +18,9 @@ CompiledOrder = Annotated[int, Option(min=0, help="The last term of the series t
 
 def compile(
     model: o.ModelFile,
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Save it; by convention as NAME.kampen.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Save it; by convention as NAME.kampen.")
+    ] = None,
     order: CompiledOrder = 1,
     points: o.Points = 2,
     method: o.MethodChoice = o.Method.auto,
@@ -27,7 +29,9 @@ def compile(
 ) -> None:
     """Compile a model, and save it as one file that the other commands and kampen.load accept."""
     o.check_destinations(model, output, None)
-    compiled = compile_model(model, order=order, points=points, method=method.value, fixed=o.names(fixed), propensities=propensities.value)
+    compiled = compile_model(
+        model, order=order, points=points, method=method.value, fixed=o.names(fixed), propensities=propensities.value
+    )
     print(printable(repr(compiled).strip("<>")))
     if output:
         compiled.save(output)
@@ -47,7 +51,16 @@ def export(
     """Write a model's C, with a header, an example, and files for CMake and pkg-config."""
     from ..exporting import export as export_model
 
-    for path in export_model(model, output, name, order=order, points=points, method=method.value, fixed=o.names(fixed), propensities=propensities.value):
+    for path in export_model(
+        model,
+        output,
+        name,
+        order=order,
+        points=points,
+        method=method.value,
+        fixed=o.names(fixed),
+        propensities=propensities.value,
+    ):
         announce(path)
 
 
@@ -74,4 +87,8 @@ def _entry(path: Path) -> dict[str, object]:
         about = read_artifact(path).description or {"name": "(a simulator)"}
     except ModelError:
         about = {"name": "(damaged; it will be built again)"}
-    return {"entry": path.stem[:12], "model": about["name"], **{key: about.get(key) for key in ("order", "points", "method")}}
+    return {
+        "entry": path.stem[:12],
+        "model": about["name"],
+        **{key: about.get(key) for key in ("order", "points", "method")},
+    }

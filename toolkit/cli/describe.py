@@ -68,7 +68,11 @@ def info(
     for remark in about["remarks"]:
         warn(remark, ModelWarning)
     sections = _sections(about, o.names(species))
-    print(printable(f"{about['name']}: {len(about['state'])} changing species, of which {about['independent']} are independent"))
+    print(
+        printable(
+            f"{about['name']}: {len(about['state'])} changing species, of which {about['independent']} are independent"
+        )
+    )
     print(f"size Ω = {about['size']:g} molecules in one unit of amount")
     if "order" in about:
         print(f"compiled to order {about['order']} with {about['points']} points; method {about['method']}")
@@ -80,8 +84,15 @@ def info(
     if output and output.suffix.lower() == ".json":
         write_json(output, {"model": about["name"], "size": about["size"], **sections})
     elif output:
-        cells = ([title, *next(iter(row.items()))[1:], key, value] for title, rows in sections.items() for row in rows for key, value in row.items())
-        write_csv(output, ["section", "item", "property", "value"], [["model", about["name"], "size", about["size"]], *cells])
+        cells = (
+            [title, *next(iter(row.items()))[1:], key, value]
+            for title, rows in sections.items()
+            for row in rows
+            for key, value in row.items()
+        )
+        write_csv(
+            output, ["section", "item", "property", "value"], [["model", about["name"], "size", about["size"]], *cells]
+        )
     if output:
         announce(output)
 
@@ -132,15 +143,21 @@ class Quantity(StrEnum):
 
 def derive(
     model: o.ModelFile,
-    values: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Put in a number for a parameter. Repeatable.")] = None,
+    values: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Put in a number for a parameter. Repeatable.")
+    ] = None,
     fixed: o.Fixed = None,
     size: Annotated[float | None, Option(help="Put in a number for Ω.")] = None,
     order: o.Order = None,
     species: o.SpeciesNames = None,
-    quantities: Annotated[list[Quantity] | None, Option("--quantity", help="Repeatable. By default mean, variance and spectrum.")] = None,
+    quantities: Annotated[
+        list[Quantity] | None, Option("--quantity", help="Repeatable. By default mean, variance and spectrum.")
+    ] = None,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX.")] = False,
     propensities: o.PropensitiesChoice = o.Propensities.mass_action,
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write a .csv, .json or .tex file.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write a .csv, .json or .tex file.")
+    ] = None,
 ) -> None:
     """Closed forms, term by term."""
     from ..compiler.network.formulas import number
@@ -151,13 +168,23 @@ def derive(
         raise ModelError(f"{model} is a saved model, which holds C and no formulas; derive needs the model file")
     numbers = o.parameter_values(values)
     network = _read_with(model, numbers, size)
-    forms = run_derive(network, order=1 if order is None else order, fixed=[*numbers, *o.names(fixed)], propensities=propensities.value)
+    forms = run_derive(
+        network, order=1 if order is None else order, fixed=[*numbers, *o.names(fixed)], propensities=propensities.value
+    )
     wanted = quantities or [Quantity.mean, Quantity.variance, Quantity.spectrum]
     print(printable(f"{network.name}, at size {forms.size if size is None else f'{size:g}'}"))
     rows = []
     for quantity, names, term, formula in _formulas(forms, wanted, o.names(species) or forms.species):
         formula = formula if size is None else formula.xreplace({forms.size: number(size)})
-        rows.append({"quantity": quantity, "species": names, "term": term, "formula": str(formula), "latex": forms.latex(formula)})
+        rows.append(
+            {
+                "quantity": quantity,
+                "species": names,
+                "term": term,
+                "formula": str(formula),
+                "latex": forms.latex(formula),
+            }
+        )
         if output is None:
             print(f"\n{_caption(rows[-1])}:\n  {rows[-1]['latex' if latex else 'formula']}")
     if output:
@@ -193,5 +220,7 @@ def _write_formulas(output: Path, name: str, rows: list[dict[str, str]]) -> None
         write_csv(output, rows[0], (row.values() for row in rows))
     else:
         with replacing(output) as temporary:
-            temporary.write_text("".join(f"% {_caption(row)}\n\\[ {row['latex']} \\]\n" for row in rows), encoding="utf-8")
+            temporary.write_text(
+                "".join(f"% {_caption(row)}\n\\[ {row['latex']} \\]\n" for row in rows), encoding="utf-8"
+            )
     announce(output)

@@ -28,15 +28,25 @@ class _Call:
         self.size = self.model.size if size is None else size
         self.how: dict[str, Any] = {"params": self.params, "size": self.size, "order": order, "units": units.value}
         self.title = heading(self.model.name, self.size, units, self.params)
-        self.content = {"model": self.model.name, "size": self.size, "units": units.value, "params": self.params, "species": self.species}
+        self.content = {
+            "model": self.model.name,
+            "size": self.size,
+            "units": units.value,
+            "params": self.params,
+            "species": self.species,
+        }
 
     def by_order(self, quantity: str, *arguments: Any) -> Floats:
         terms = getattr(self.model, quantity)(*arguments, self.species, terms=True, **self.how)
         self.content["orders"] = list(range(len(terms)))
         return np.asarray(terms.cumsum(axis=0))
 
-    def show_curves(self, quantity: str, axis: str, grid: Floats, orders: Floats, output: Path | None, plot: Path | None) -> None:
-        columns = {f"{name}_order{k}": values[i] for i, name in enumerate(self.species) for k, values in enumerate(orders)}
+    def show_curves(
+        self, quantity: str, axis: str, grid: Floats, orders: Floats, output: Path | None, plot: Path | None
+    ) -> None:
+        columns = {
+            f"{name}_order{k}": values[i] for i, name in enumerate(self.species) for k, values in enumerate(orders)
+        }
         rows = [dict(zip((axis, *columns), row, strict=True)) for row in np.array([grid, *columns.values()]).T.tolist()]
         print(self.title)
         deliver(output, rows, self.content | {axis: grid, quantity: orders}, prints=plot is None)
@@ -63,7 +73,10 @@ def moments(
     mean, covariance, names = call.by_order("mean"), call.by_order("covariance"), call.species
     entries = [("mean", name, None, mean[:, i]) for i, name in enumerate(names)]
     entries += [("variance", name, None, covariance[:, i, i]) for i, name in enumerate(names)]
-    entries += [("covariance", names[i], names[j], covariance[:, i, j]) for i, j in zip(*np.triu_indices(len(names), 1), strict=True)]
+    entries += [
+        ("covariance", names[i], names[j], covariance[:, i, j])
+        for i, j in zip(*np.triu_indices(len(names), 1), strict=True)
+    ]
     rows = [
         {"quantity": quantity, "species": name, "with": other, **{f"order{k}": x for k, x in enumerate(sums.tolist())}}
         for quantity, name, other, sums in entries
@@ -127,7 +140,9 @@ def check(
     order: o.Order = None,
     species: o.SpeciesNames = None,
     omega: o.Omega = None,
-    method: Annotated[Against, Option(help="auto solves the master equation if it can, and otherwise simulates.")] = Against.auto,
+    method: Annotated[
+        Against, Option(help="auto solves the master equation if it can, and otherwise simulates.")
+    ] = Against.auto,
     seed: Annotated[int, Option(min=0, help="Of the simulation.")] = 0,
     events: Annotated[float, Option(help="The simulation's budget.")] = 5e8,
     threads: o.Threads = None,
@@ -142,7 +157,14 @@ def check(
     call = _Call(model, values, size, order, species, units, propensities, output, plot)
     grid = None if omega is None else grids.parse_grid(omega)
     report = run_check(
-        call.model, species=o.names(species) or None, omega=grid, method=method.value, seed=seed, events=events, threads=threads, **call.how
+        call.model,
+        species=o.names(species) or None,
+        omega=grid,
+        method=method.value,
+        seed=seed,
+        events=events,
+        threads=threads,
+        **call.how,
     )
     print(report)
     deliver(output, report.rows(), asdict(report) | {"errors": report.errors, "params": call.params}, prints=False)

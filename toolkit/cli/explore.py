@@ -32,10 +32,16 @@ def sweep(
     units: o.UnitsChoice = o.Units.model,
     propensities: o.PropensitiesChoice = o.Propensities.mass_action,
     threads: o.Threads = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")] = None,
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write a .nc (NetCDF) or .csv file.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write a .nc (NetCDF) or .csv file.")
+    ] = None,
     plot: o.Plot = None,
-    show: Annotated[list[str] | None, Option(metavar="VARIABLE", help="What to plot. By default fano and peak_frequency.")] = None,
+    show: Annotated[
+        list[str] | None, Option(metavar="VARIABLE", help="What to plot. By default fano and peak_frequency.")
+    ] = None,
 ) -> None:
     """Map means, noise and spectral peaks over parameter space."""
     from ..sweeping.dataset import VARIABLES, flatten
@@ -59,9 +65,14 @@ def sweep(
             omega=grid, units=units.value, output=output, threads=threads, client=client,
         )  # fmt: skip
     sizes = np.unique(dataset["size"].values)
-    print(heading(compiled.name, sizes[0], units, params) + (f" (and sizes up to {sizes[-1]:g})" if len(sizes) > 1 else ""))
+    print(
+        heading(compiled.name, sizes[0], units, params)
+        + (f" (and sizes up to {sizes[-1]:g})" if len(sizes) > 1 else "")
+    )
     counts = Counter(dataset["status"].values.flat)
-    print(f"{dataset['status'].size} parameter sets: {', '.join(f'{n} {status}' for status, n in counts.most_common())}")
+    print(
+        f"{dataset['status'].size} parameter sets: {', '.join(f'{n} {status}' for status, n in counts.most_common())}"
+    )
     if broken := int((dataset["correction"] > 1).any("species").sum()):
         print(f"the series has broken down in {broken} of them (correction > 1)")
     if output:
@@ -74,7 +85,9 @@ def sweep(
     if not output and not plot:
         header, rows = flatten(dataset[list(_PRINTED_COLUMNS)])
         print(format_table([dict(zip(header, row, strict=True)) for row in itertools.islice(rows, _PRINTED_ROWS)]))
-        print(f"{min(_PRINTED_ROWS, dataset['mean'].size)} of {dataset['mean'].size} rows; -o FILE saves them all, with more columns")
+        print(
+            f"{min(_PRINTED_ROWS, dataset['mean'].size)} of {dataset['mean'].size} rows; -o FILE saves them all, with more columns"
+        )
 
 
 def _connect(scheduler: str | None) -> Any:
@@ -89,16 +102,25 @@ def _connect(scheduler: str | None) -> Any:
 
 
 def diagrams(
-    model: Annotated[Path | None, Argument(metavar="[MODEL]", help="Leave out diagrams whose vertices this model lacks.")] = None,
+    model: Annotated[
+        Path | None, Argument(metavar="[MODEL]", help="Leave out diagrams whose vertices this model lacks.")
+    ] = None,
     points: Annotated[int, Option(min=1, help="External legs: 1 for the mean, 2 for the spectrum.")] = 2,
     order: Annotated[int, Option(min=0, help="The term of the series.")] = 1,
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Draw the sheet: .svg, .png or .pdf.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Draw the sheet: .svg, .png or .pdf.")
+    ] = None,
     first: Annotated[int, Option(min=1, help="The diagram with which the sheet starts; one holds 300.")] = 1,
-    species: Annotated[str | None, Option(metavar="NAME", help="Evaluate each diagram for this species of the model.")] = None,
+    species: Annotated[
+        str | None, Option(metavar="NAME", help="Evaluate each diagram for this species of the model.")
+    ] = None,
     values: o.Set = None,
     size: o.Size = None,
     omega: o.Omega = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="With --species, draw each diagram's share of the spectrum; otherwise the sheet.")] = None,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="With --species, draw each diagram's share of the spectrum; otherwise the sheet."),
+    ] = None,
 ) -> None:
     """List and draw the Feynman diagrams of one term."""
     from ..feynman import diagrams as enumerate_diagrams
@@ -107,11 +129,21 @@ def diagrams(
     if species is None and (values or size is not None or omega):
         raise ArgumentError("--set, --size and --omega are for evaluating diagrams; give a MODEL and --species too")
     if species is not None and (model is None or points > 2 or (plot and points != 2)):
-        raise ArgumentError("--species needs a MODEL and at most 2 points (2 with --plot); for more use Diagram.evaluate in Python")
+        raise ArgumentError(
+            "--species needs a MODEL and at most 2 points (2 with --plot); for more use Diagram.evaluate in Python"
+        )
     found = enumerate_diagrams(points, order, model)
-    title = f"{len(found)} diagrams of the {points}-point term of order {order}" + (f" for {model.name}" if model else "")
+    title = f"{len(found)} diagrams of the {points}-point term of order {order}" + (
+        f" for {model.name}" if model else ""
+    )
     rows: list[dict[str, Any]] = [
-        {"no.": i, "factor": d.factor, "power of Ω": d.power, **({"group": d.group} if d.group else {}), "vertices and lines": d}
+        {
+            "no.": i,
+            "factor": d.factor,
+            "power of Ω": d.power,
+            **({"group": d.group} if d.group else {}),
+            "vertices and lines": d,
+        }
         for i, d in enumerate(found, 1)
     ]
     print(printable(title))
@@ -119,7 +151,9 @@ def diagrams(
         _evaluate(model, found, rows, species, o.parameter_values(values), size, omega, order, plot)
     if rows:
         print(format_table(rows))
-        print("V(l,u;s) has l lower and u upper legs, from the Ω^-s part. → is F, ~ is Δ, and x1, x2, .. are the external legs.")
+        print(
+            "V(l,u;s) has l lower and u upper legs, from the Ω^-s part. → is F, ~ is Δ, and x1, x2, .. are the external legs."
+        )
     for sheet in filter(None, [output, plot if species is None else None]):
         from ..plots.diagram_sheet import MOST_DIAGRAMS, draw_sheet
 
@@ -139,9 +173,15 @@ def _evaluate(
     shares = np.zeros((len(found), len(grid)))
     print(title)
     for diagram, row, share in zip(found, rows, shares, strict=True):
-        share[:] = diagram.evaluate(model, species, grid if diagram.points == 2 else None, params=params, size=size).real
+        share[:] = diagram.evaluate(
+            model, species, grid if diagram.points == 2 else None, params=params, size=size
+        ).real
         top = abs(share).argmax()
-        row |= {"largest share": f"{share[top]:.4g}", "at ω": f"{grid[top]:.3g}"} if diagram.points == 2 else {"share": share[0]}
+        row |= (
+            {"largest share": f"{share[top]:.4g}", "at ω": f"{grid[top]:.3g}"}
+            if diagram.points == 2
+            else {"share": share[0]}
+        )
     if plot:
         from ..plots.curves import plot_contributions
 

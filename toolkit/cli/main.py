@@ -15,7 +15,12 @@ from ..runtime.errors import BuildError, Error
 from ..tables import printable
 from . import build, describe, evaluate, explore
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for _command in (
     describe.info, describe.derive, evaluate.moments, evaluate.spectrum, evaluate.correlation, evaluate.check,
     explore.sweep, explore.diagrams, build.compile, build.export, build.cache,
@@ -24,7 +29,9 @@ for _command in (
 
 
 @app.callback(invoke_without_command=True)
-def _program(context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+def _program(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
     """The noise of chemical reaction networks, beyond the linear noise approximation."""
     if version or context.invoked_subcommand is None:
         print(f"kampen {__version__}" if version else context.get_help())

@@ -29,12 +29,20 @@ class Propensities(StrEnum):
 
 GRID_HELP = "START:STOP:COUNT, the same with :log, or a list such as 1,2,5."
 
-ModelFile = Annotated[Path, Argument(metavar="MODEL", help="An SBML or Antimony file, or a saved model.", readable=False)]
-Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value. Repeatable.")]
+ModelFile = Annotated[
+    Path, Argument(metavar="MODEL", help="An SBML or Antimony file, or a saved model.", readable=False)
+]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value. Repeatable.")
+]
 Size = Annotated[float | None, Option(help="Ω: the molecules in one unit of amount. By default from the file's units.")]
-Order = Annotated[int | None, Option(min=0, help="The last term of the series; 0 is the LNA. By default 1, or a saved model's own.")]
+Order = Annotated[
+    int | None, Option(min=0, help="The last term of the series; 0 is the LNA. By default 1, or a saved model's own.")
+]
 Points = Annotated[int, Option(min=1, help="The most species in one cumulant.")]
-SpeciesNames = Annotated[list[str] | None, Option("--species", metavar="NAME", help="Repeatable, or a list such as X,Y. By default all.")]
+SpeciesNames = Annotated[
+    list[str] | None, Option("--species", metavar="NAME", help="Repeatable, or a list such as X,Y. By default all.")
+]
 Fixed = Annotated[list[str] | None, Option(metavar="NAME", help="Bake in a parameter at its value. Repeatable.")]
 Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write a .csv or .json file.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a .png, .svg or .pdf picture.")]
@@ -63,7 +71,9 @@ def parameter_values(items: Iterable[str] | None) -> dict[str, float]:
         try:
             values[name] = float(text)
         except ValueError:
-            hint = "; write decimals with a point, not a comma, and repeat --set for each parameter" if "," in text else ""
+            hint = (
+                "; write decimals with a point, not a comma, and repeat --set for each parameter" if "," in text else ""
+            )
             raise ArgumentError(f"--set {name}: {text!r} is not a number{hint}") from None
     return values
 
@@ -81,7 +91,9 @@ def open_model(path: Path, order: int | None, propensities: Propensities, **opti
     return model
 
 
-def check_destinations(source: Path | None, output: Path | None, suffixes: tuple[str, ...] | None, plot: Path | None = None) -> None:
+def check_destinations(
+    source: Path | None, output: Path | None, suffixes: tuple[str, ...] | None, plot: Path | None = None
+) -> None:
     """Before any work is done. `suffixes` are those that the output may have."""
     for path, allowed in ((output, suffixes), (plot, (".png", ".svg", ".pdf"))):
         if path is None:

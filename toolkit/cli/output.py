@@ -14,7 +14,9 @@ def heading(name: str, size: float, units: str, params: Mapping[str, float]) -> 
     return printable(f"{name} at size {size:g}{changed}, in {'molecules' if units == 'molecules' else 'model units'}")
 
 
-def deliver(output: Path | None, rows: Sequence[Mapping[str, Any]], content: Mapping[str, Any], *, prints: bool = True) -> None:
+def deliver(
+    output: Path | None, rows: Sequence[Mapping[str, Any]], content: Mapping[str, Any], *, prints: bool = True
+) -> None:
     """`rows` is for the screen and for CSV, where a last column gives the size. `content` is for JSON."""
     if output is None:
         if prints:

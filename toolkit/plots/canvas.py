@@ -38,12 +38,18 @@ def picture_format(path: PathLike) -> str:
 
 
 @contextlib.contextmanager
-def picture(path: PathLike, title: str, width: float, height: float, *, layout: Any = "constrained") -> Iterator[Figure]:
+def picture(
+    path: PathLike, title: str, width: float, height: float, *, layout: Any = "constrained"
+) -> Iterator[Figure]:
     kind = picture_format(path)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height), layout=layout)
-        figure.suptitle(textwrap.fill(printable(title)[:400], int(13 * width)), parse_math=False, y=None if layout else 1 - 0.1 / height)
+        figure.suptitle(
+            textwrap.fill(printable(title)[:400], int(13 * width)),
+            parse_math=False,
+            y=None if layout else 1 - 0.1 / height,
+        )
         yield figure
         with replacing(path) as temporary:
             figure.savefig(temporary, format=kind, dpi=140, metadata={"Date": None} if kind == "svg" else None)
@@ -58,4 +64,8 @@ def panels(path: PathLike, title: str, count: int, columns: int | None = None) -
 
 
 def order_style(order: int) -> dict[str, Any]:
-    return {"color": COLOURS[order % len(COLOURS)], "linestyle": "-" if order else "--", "label": f"order {order}" if order else "LNA"}
+    return {
+        "color": COLOURS[order % len(COLOURS)],
+        "linestyle": "-" if order else "--",
+        "label": f"order {order}" if order else "LNA",
+    }

@@ -33,7 +33,9 @@ def _draw_orders(axes: Any, quantity: str, name: str, grid: Floats, orders: Floa
         axes.ticklabel_format(axis="y", scilimits=(-3, 4))
 
 
-def plot_curves(path: PathLike, title: str, quantity: str, species: Sequence[str], grid: Floats, orders: Floats) -> None:
+def plot_curves(
+    path: PathLike, title: str, quantity: str, species: Sequence[str], grid: Floats, orders: Floats
+) -> None:
     """`orders` is by order, species and grid point."""
     with panels(path, _shortened(title, len(species)), min(len(species), MOST_PANELS)) as all_axes:
         for i, axes in enumerate(all_axes):
@@ -45,7 +47,13 @@ def _draw_bars(axes: Any, species: Sequence[str], orders: Floats) -> None:
     width = 0.8 / len(orders)
     for order, values in enumerate(orders):
         style = order_style(order)
-        axes.bar(np.arange(len(species)) - 0.4 + (order + 0.5) * width, values, width, color=style["color"], label=style["label"])
+        axes.bar(
+            np.arange(len(species)) - 0.4 + (order + 0.5) * width,
+            values,
+            width,
+            color=style["color"],
+            label=style["label"],
+        )
     axes.set_xticks(range(len(species)), species, rotation=90 if sum(map(len, species)) > 30 else 0)
 
 
@@ -59,12 +67,23 @@ def plot_moments(path: PathLike, title: str, species: Sequence[str], means: Floa
 
 def plot_report(report: "Report", path: PathLike) -> None:
     species, source = report.species[:9], "master equation" if report.method == "master" else "simulation"
-    title = _shortened(f"{report.name} at size {report.size:g}, against the {source}", len(report.species), len(species))
+    title = _shortened(
+        f"{report.name} at size {report.size:g}, against the {source}", len(report.species), len(species)
+    )
     with panels(path, title, len(species) + 3, 3 if len(species) != 1 else 2) as all_axes:
         for i, name in enumerate(species):
             _draw_orders(all_axes[i], "spectrum", name, report.omega, report.expansion["spectrum"][:, i])
             bars = report.uncertainty["spectrum"][i] if report.method == "simulation" else None
-            all_axes[i].errorbar(report.omega, report.exact["spectrum"][i], bars, fmt="o", color="black", markersize=2.5, linewidth=0.8, label=source)
+            all_axes[i].errorbar(
+                report.omega,
+                report.exact["spectrum"][i],
+                bars,
+                fmt="o",
+                color="black",
+                markersize=2.5,
+                linewidth=0.8,
+                label=source,
+            )
         all_axes[0].legend(reverse=True)
         for axes, (name, errors) in zip(all_axes[len(species) :], report.errors.items(), strict=True):
             shown = np.clip(np.nan_to_num(errors[:, : len(species)]), 1e-12, 1e3)
@@ -72,7 +91,14 @@ def plot_report(report: "Report", path: PathLike) -> None:
             axes.set(title=f"relative error of the {name}", yscale="log", ylim=(shown.min() / 10, shown.max() * 3))
             if report.method == "simulation":
                 noise = [row["uncertainty"] for row in report.rows() if row["quantity"] == name][: len(species)]
-                axes.hlines(noise, np.arange(len(species)) - 0.45, np.arange(len(species)) + 0.45, "black", ":", label="sampling error")
+                axes.hlines(
+                    noise,
+                    np.arange(len(species)) - 0.45,
+                    np.arange(len(species)) + 0.45,
+                    "black",
+                    ":",
+                    label="sampling error",
+                )
         all_axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -87,8 +113,14 @@ def plot_contributions(path: PathLike, title: str, omega: Floats, shares: Floats
             curves.append([i]) if twin is None else twin.append(i)
         for rank, numbers in enumerate(curves):
             label = "no. " + ", ".join(str(i + 1) for i in sorted(numbers))
-            style = {"color": COLOURS[rank + 1], "label": label} if rank + 1 < len(COLOURS) else {"color": "#cccccc", "zorder": 1}
+            style = (
+                {"color": COLOURS[rank + 1], "label": label}
+                if rank + 1 < len(COLOURS)
+                else {"color": "#cccccc", "zorder": 1}
+            )
             axes.plot(omega, shares[numbers[0]], linewidth=1, **style)
         axes.plot(omega, shares.sum(axis=0), color="black", linewidth=2, label="sum of all")
-        axes.set(xlabel=_AXES["spectrum"][0], ylabel="share of S(ω)", xscale="log" if is_logarithmic(omega) else "linear")
+        axes.set(
+            xlabel=_AXES["spectrum"][0], ylabel="share of S(ω)", xscale="log" if is_logarithmic(omega) else "linear"
+        )
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

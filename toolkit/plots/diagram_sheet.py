@@ -44,7 +44,9 @@ def _draw_diagram(axes: Any, diagram: Diagram, places: list[complex]) -> None:
             neighbours = [places[x + y - a] for x, y, _ in lines if x != y and a in (x, y)]
             curve = _loop(places[a], _free_direction(places[a], neighbours) * np.exp(1.75j * offset))
         else:
-            curve = _arc(places[min(a, b)], places[max(a, b)], offset * min(0.4, 0.62 / max(len(bundle) - 1, 1)))[:: 1 if a < b else -1]
+            curve = _arc(places[min(a, b)], places[max(a, b)], offset * min(0.4, 0.62 / max(len(bundle) - 1, 1)))[
+                :: 1 if a < b else -1
+            ]
         curves.append(_wavy(curve) if is_wavy else curve)
         if not is_wavy:
             middle = len(curve) // 2
@@ -54,7 +56,9 @@ def _draw_diagram(axes: Any, diagram: Diagram, places: list[complex]) -> None:
     axes.add_collection(PolyCollection([_xy(arrow) for arrow in arrows], facecolors="black"), autolim=False)
     for vertex, place in zip(diagram.vertices, places[diagram.points :], strict=True):
         face = "white" if vertex.part else "black"
-        axes.plot(place.real, place.imag, "o", color="black", markerfacecolor=face, markersize=8 if vertex.part > 1 else 5.5)
+        axes.plot(
+            place.real, place.imag, "o", color="black", markerfacecolor=face, markersize=8 if vertex.part > 1 else 5.5
+        )
         if vertex.part > 1:
             axes.text(place.real, place.imag, str(vertex.part), ha="center", va="center_baseline", fontsize=6)
     middle_of_legs = sum(places[: diagram.points]) / diagram.points + (diagram.points == 1)

@@ -14,21 +14,34 @@ from .canvas import MOST_PANELS, order_style, panels
 
 
 def plot_sweep(path: PathLike, dataset: xarray.Dataset, shown: Sequence[str]) -> None:
-    axes_names = [str(name) for name in dataset["status"].dims if dataset.sizes[name] > 1] or [str(dataset["status"].dims[0])]
+    axes_names = [str(name) for name in dataset["status"].dims if dataset.sizes[name] > 1] or [
+        str(dataset["status"].dims[0])
+    ]
     dataset = dataset.isel({name: 0 for name in dataset["status"].dims if name not in axes_names})
     dataset = dataset.sortby([name for name in axes_names if name in dataset.coords])
     size = f" at size {float(dataset['size']):g}" if dataset["size"].size == 1 else ""
     pairs = [(variable, str(name)) for name in dataset["species"].values for variable in shown]
     if len(axes_names) == 1:
-        with panels(path, f"{dataset.attrs['model']}{size}", min(len(pairs), MOST_PANELS), min(len(shown), 4) if len(shown) > 1 else None) as all_axes:
+        with panels(
+            path,
+            f"{dataset.attrs['model']}{size}",
+            min(len(pairs), MOST_PANELS),
+            min(len(shown), 4) if len(shown) > 1 else None,
+        ) as all_axes:
             for axes, (variable, name) in zip(all_axes, pairs, strict=False):
                 _draw_lines(axes, dataset[variable].sel(species=name), axes_names[0], name)
             all_axes[0].legend()
         return
     title = f"{dataset.attrs['model']}{size}. Grey: no stable steady state. White: not defined."
     fields = [dataset[variable].sel(species=name) for variable, name in pairs]
-    layers = [(field, layer) for field in fields for layer in (field.transpose("order", ...) if "order" in field.dims else [field])]
-    with panels(path, title, min(len(layers), MOST_PANELS), min(4, len(layers) // dataset.sizes["species"])) as all_axes:
+    layers = [
+        (field, layer)
+        for field in fields
+        for layer in (field.transpose("order", ...) if "order" in field.dims else [field])
+    ]
+    with panels(
+        path, title, min(len(layers), MOST_PANELS), min(4, len(layers) // dataset.sizes["species"])
+    ) as all_axes:
         for axes, (field, layer) in zip(all_axes, layers, strict=False):
             _draw_map(axes, layer, _colour_scale(field), dataset["status"].values != "ok", axes_names)
 
@@ -36,10 +49,19 @@ def plot_sweep(path: PathLike, dataset: xarray.Dataset, shown: Sequence[str]) ->
 def _draw_lines(axes: Any, field: xarray.DataArray, along: str, species: str) -> None:
     x = field[along].values
     for layer in field.transpose("order", ...) if "order" in field.dims else [field]:
-        style = order_style(int(layer["order"])) if "order" in layer.coords else {"color": "black", "label": "last order"}
+        style = (
+            order_style(int(layer["order"])) if "order" in layer.coords else {"color": "black", "label": "last order"}
+        )
         is_table = along == "set"
-        axes.plot(x, layer.values, marker="." if is_table or len(x) < 30 else None, **(style | ({"linestyle": ""} if is_table else {})))
-    axes.set(title=species, xlabel=along, ylabel=field.attrs["long_name"], xscale="log" if is_logarithmic(x) else "linear")
+        axes.plot(
+            x,
+            layer.values,
+            marker="." if is_table or len(x) < 30 else None,
+            **(style | ({"linestyle": ""} if is_table else {})),
+        )
+    axes.set(
+        title=species, xlabel=along, ylabel=field.attrs["long_name"], xscale="log" if is_logarithmic(x) else "linear"
+    )
     if isinstance(_colour_scale(field), LogNorm):
         axes.set_yscale("log")
 
@@ -59,7 +81,9 @@ def _draw_map(axes: Any, layer: xarray.DataArray, scale: Normalize, is_unstable:
     mesh = axes.pcolormesh(x, y, layer.values.T, norm=scale, cmap=colormaps["viridis"], rasterized=True)
     is_count = isinstance(scale, BoundaryNorm)
     ticks = np.arange(round((scale.vmax or 0) + 0.5)) if is_count else None
-    axes.figure.colorbar(mesh, ax=axes, label=layer.attrs["long_name"], ticks=ticks, extend="neither" if is_count else "both")
+    axes.figure.colorbar(
+        mesh, ax=axes, label=layer.attrs["long_name"], ticks=ticks, extend="neither" if is_count else "both"
+    )
     order = f", {order_style(int(layer['order']))['label']}" if "order" in layer.coords else ""
     axes.set(title=f"{layer['species'].item()}{order}", xlabel=names[0], ylabel=names[1])
     axes.set(xscale="log" if is_logarithmic(x) else "linear", yscale="log" if is_logarithmic(y) else "linear")

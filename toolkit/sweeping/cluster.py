@@ -16,11 +16,15 @@ def import_distributed() -> Any:
     try:
         import distributed
     except ImportError:
-        raise Error('running on a cluster needs Dask: install kampen with its extra, as in pip install ".[dask]"') from None
+        raise Error(
+            'running on a cluster needs Dask: install kampen with its extra, as in pip install ".[dask]"'
+        ) from None
     return distributed
 
 
-def measure_on_cluster(client: Any, model: Model, question: Question, chunks: Iterator[tuple[int, Chunk]]) -> Iterator[tuple[int, Any]]:
+def measure_on_cluster(
+    client: Any, model: Model, question: Question, chunks: Iterator[tuple[int, Chunk]]
+) -> Iterator[tuple[int, Any]]:
     """Yields chunks as they finish, with only a few under way at a time."""
     # A task, unlike scattered data, is run again if the worker that holds its result dies.
     remote_model = client.submit(pickle.loads, pickle.dumps(model))

@@ -54,9 +54,16 @@ class Collector:
         if question.omega is not None:
             self._labels["omega"] = question.omega
         count = math.prod(shape.values())
-        tails = {name: tuple(len(self._labels[d]) for d in dims) for name, (dims, _) in VARIABLES.items() if set(dims) <= set(self._labels)}
+        tails = {
+            name: tuple(len(self._labels[d]) for d in dims)
+            for name, (dims, _) in VARIABLES.items()
+            if set(dims) <= set(self._labels)
+        }
         allocate((count, sum(map(math.prod, tails.values()))), np.float64)  # refuses a result that cannot fit
-        self._arrays = {name: np.full(count, "", object) if name in _WORDS else np.full((count, *tail), np.nan) for name, tail in tails.items()}
+        self._arrays = {
+            name: np.full(count, "", object) if name in _WORDS else np.full((count, *tail), np.nan)
+            for name, tail in tails.items()
+        }
 
     def add(self, start: int, outcomes: NDArray[np.intc], results: dict[str, NDArray[Any]]) -> None:
         kernel, (statuses, notes) = self._model._kernel, outcomes
@@ -73,10 +80,16 @@ class Collector:
 
     def dataset(self, coordinates: dict[str, Any], attributes: dict[str, Any]) -> xarray.Dataset:
         variables = {
-            name: ((*self._shape, *VARIABLES[name][0]), array.reshape(*self._shape.values(), *array.shape[1:]), {"long_name": VARIABLES[name][1]})
+            name: (
+                (*self._shape, *VARIABLES[name][0]),
+                array.reshape(*self._shape.values(), *array.shape[1:]),
+                {"long_name": VARIABLES[name][1]},
+            )
             for name, array in self._arrays.items()
         }
-        return xarray.Dataset(variables, coordinates | self._labels, {"kampen_sweep_format": FORMAT_VERSION, **attributes})
+        return xarray.Dataset(
+            variables, coordinates | self._labels, {"kampen_sweep_format": FORMAT_VERSION, **attributes}
+        )
 
 
 def check_destination(path: PathLike) -> None:
@@ -98,9 +111,13 @@ def save(dataset: xarray.Dataset, path: PathLike) -> None:
 def flatten(dataset: xarray.Dataset) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     """A row for each set, species and order. A spectrum takes a column for each frequency."""
     rows = dataset["mean"]
-    columns = {str(name): dataset[name] for name in (*dataset.coords, *dataset.data_vars) if "omega" not in dataset[name].dims}
+    columns = {
+        str(name): dataset[name] for name in (*dataset.coords, *dataset.data_vars) if "omega" not in dataset[name].dims
+    }
     if "spectrum" in dataset:
-        columns |= {f"spectrum({float(w)!r})": dataset["spectrum"].isel(omega=i) for i, w in enumerate(dataset["omega"].values)}
+        columns |= {
+            f"spectrum({float(w)!r})": dataset["spectrum"].isel(omega=i) for i, w in enumerate(dataset["omega"].values)
+        }
     arrays = [column.variable.set_dims(rows.sizes).transpose(*rows.dims).values for column in columns.values()]
 
     def lines() -> Iterator[tuple[Any, ...]]:

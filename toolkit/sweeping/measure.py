@@ -31,16 +31,22 @@ class Chunk:
     size: Floats  # an array even if it is not varied, so that there is always a batch axis
 
     def __getitem__(self, sets: NDArray[np.intp]) -> "Chunk":
-        return Chunk({name: x[sets] if isinstance(x, np.ndarray) else x for name, x in self.params.items()}, self.size[sets])
+        return Chunk(
+            {name: x[sets] if isinstance(x, np.ndarray) else x for name, x in self.params.items()}, self.size[sets]
+        )
 
 
 def measure(model: Model, question: Question, chunk: Chunk) -> tuple[NDArray[np.intc], dict[str, NDArray[Any]]]:
     """Each set's status and notes, and the results of those that have a stable steady state."""
-    eigenvalues, outcomes = model._quietly("eigenvalues", [], params=chunk.params, size=chunk.size, threads=question.threads)
+    eigenvalues, outcomes = model._quietly(
+        "eigenvalues", [], params=chunk.params, size=chunk.size, threads=question.threads
+    )
     stable = np.flatnonzero(outcomes[0] == 0)
     chunk, eigenvalues = chunk[stable], -np.sort(-eigenvalues[stable], axis=1)
 
-    def series(name: str, names: list[str], units: str = question.units, omega: Floats | None = None, sets: Chunk = chunk) -> Floats:
+    def series(
+        name: str, names: list[str], units: str = question.units, omega: Floats | None = None, sets: Chunk = chunk
+    ) -> Floats:
         how = {"params": sets.params, "size": sets.size, "order": question.order, "threads": question.threads}
         return model._quietly(name, names, omega, terms=True, units=units, **how)[0]  # type: ignore[arg-type]
 
@@ -53,7 +59,12 @@ def measure(model: Model, question: Question, chunk: Chunk) -> tuple[NDArray[np.
     with np.errstate(divide="ignore", invalid="ignore"):
         correction = np.maximum(_last_share(mean), _last_share(variance))
         mean, variance, per_unit = _by_order(mean), _by_order(variance), (molecules / mean[:, 0])[..., None]
-        results |= {"mean": mean, "variance": variance, "fano": variance / mean * per_unit, "cv": np.sqrt(variance) / mean}
+        results |= {
+            "mean": mean,
+            "variance": variance,
+            "fano": variance / mean * per_unit,
+            "cv": np.sqrt(variance) / mean,
+        }
 
     def partial_sum(name: str, order: int, sets: NDArray[np.intp], omega: Floats) -> Floats:
         return np.asarray(series("spectrum", [name], omega=omega, sets=chunk[sets])[:, : order + 1, 0].sum(axis=1))

@@ -41,8 +41,13 @@ def measure_peaks(grid: Floats, values: Floats, spectra: Spectra) -> tuple[NDArr
     if sets.size:
         grid, values = grid[sets], values[sets]
         top = 1 + np.where(is_peak[sets], middle[sets], 0).argmax(axis=1)
-        frequency[sets], height[sets] = _summit(lambda omega: spectra(sets, omega), _at(grid, top - 1), _at(grid, top + 1))
-        edges = [_half_height(lambda omega: spectra(sets, omega), grid, values, top, height[sets] / 2, side) for side in (-1, 1)]
+        frequency[sets], height[sets] = _summit(
+            lambda omega: spectra(sets, omega), _at(grid, top - 1), _at(grid, top + 1)
+        )
+        edges = [
+            _half_height(lambda omega: spectra(sets, omega), grid, values, top, height[sets] / 2, side)
+            for side in (-1, 1)
+        ]
         quality[sets] = frequency[sets] / (edges[1] - np.nan_to_num(edges[0]))
     return count, frequency, height, quality
 

@@ -113,7 +113,9 @@ def _chunk_length(model: Model, question: Question) -> int:
 class _Space:
     """The parameter sets of a sweep. Only one chunk of them is ever laid out."""
 
-    def __init__(self, model: Model, vary: Mapping[str, Any], sets: PathLike | Mapping[str, Any] | None, common: Sets) -> None:
+    def __init__(
+        self, model: Model, vary: Mapping[str, Any], sets: PathLike | Mapping[str, Any] | None, common: Sets
+    ) -> None:
         if common.arrays:
             raise ArgumentError("params and size take single numbers here; give arrays in vary or sets")
         if not hasattr(vary, "items"):
@@ -143,7 +145,9 @@ class _Space:
         values, label = _axis(name, given, positive=is_size), "size" if is_size else coordinate_name(name)
         dimension = dimension or label
         if self.shape.setdefault(dimension, len(values)) != len(values):
-            raise ArgumentError(f"the column {name} has {len(values)} values, and the others have {self.shape[dimension]}")
+            raise ArgumentError(
+                f"the column {name} has {len(values)} values, and the others have {self.shape[dimension]}"
+            )
         self.coordinates[label] = (dimension, values)
         self._varied[None if is_size else name] = list(self.shape).index(dimension), values
 

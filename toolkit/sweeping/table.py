@@ -63,18 +63,26 @@ def _split(text: str, known: Collection[str], origin: str) -> tuple[str, list[tu
 def _checked(header: list[str], row: list[str], where: str) -> list[str]:
     row = row + [""] * (len(header) - len(row))
     if stray := [cell for column, cell in enumerate(row) if cell and (column >= len(header) or not header[column])]:
-        raise ArgumentError(f"{where}: {stray[0]!r} is in a column with no name; with decimal commas, separate columns by semicolons")
+        raise ArgumentError(
+            f"{where}: {stray[0]!r} is in a column with no name; with decimal commas, separate columns by semicolons"
+        )
     cells = {name: cell for name, cell in zip(header, row, strict=False) if name}
     for name, cell in cells.items():
         if not _NUMBER.fullmatch(cell):
-            raise ArgumentError(f"{where}: {name} is {repr(cell) if cell else 'empty'}; write a plain number, without thousands separators")
+            raise ArgumentError(
+                f"{where}: {name} is {repr(cell) if cell else 'empty'}; write a plain number, without thousands separators"
+            )
     return list(cells.values())
 
 
 def _check_decimal_marks(cells: list[str], delimiter: str, origin: str) -> None:
     commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
     if commas and points:
-        raise ArgumentError(f"{origin} has both {commas[0]} and {points[0]}; use one decimal mark, and no thousands separators")
+        raise ArgumentError(
+            f"{origin} has both {commas[0]} and {points[0]}; use one decimal mark, and no thousands separators"
+        )
     # Only where the comma is a decimal mark do spreadsheets separate columns by semicolons.
     if commas and delimiter != ";" and all(map(_MAYBE_THOUSANDS.fullmatch, commas)):
-        raise ArgumentError(f"{origin}: the comma in {commas[0]} could mark decimals or thousands; write a point, or nothing")
+        raise ArgumentError(
+            f"{origin}: the comma in {commas[0]} could mark decimals or thousands; write a point, or nothing"
+        )
