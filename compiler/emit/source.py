@@ -55,7 +55,7 @@ _NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING")
 # In the order in which they build on each other.
 _NUMERICS = (
     "dense.c", "schur.c", "conservation.c", "stability.c", "newton.c", "rosenbrock.c", "trajectory.c", "basis.c",
-    "kronecker.c", "program.c", "radau.c", "evolution.c", "first_order.c", "results.c", "rational.c", "quantities.c",
+    "kronecker.c", "program.c", "radau.c", "evolution.c", "first_order.c", "fractions.c", "results.c", "rational.c", "quantities.c",
     "requests.c", "sets.c", "blocks.c", "batch.c",
 )  # fmt: skip
 _WORKSPACE_SLACK = 256  # for alignment, and for platforms that pad differently
@@ -66,7 +66,7 @@ def emit_model(plan: Plan) -> tuple[str, str]:
     process, (code, constants) = plan.process, print_routines(plan)
     dimensions = tables.dimensions(plan, constants)
     names = [item.name for item in (*process.outputs, *plan.laws.free, *process.channels)]
-    is_needed = {"rational.c": bool(plan.rational), "blocks.c": plan.runs_in_blocks}
+    is_needed = {"rational.c": bool(plan.rational), "fractions.c": not plan.rational, "blocks.c": plan.runs_in_blocks}
     context = {
         "title": process.name,
         "size": process.size,

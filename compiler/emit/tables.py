@@ -68,6 +68,7 @@ def dimensions(plan: Plan, constants: int) -> list[Dimension]:
         ("N_CURVED", curved, "species in which some rate is not linear"),
         ("LOOP_MODES", independent if curved else 1, "columns of the loop term's work arrays"),
         ("LOOP_ROWS", independent + curved, "and their rows"),
+        ("MODES_AT_ONCE", independent if independent <= 16 else 8, "few enough for their columns to stay in the cache"),
         ("N_LINKS", species * independent if rational and process.laws else 1, "entries of the rational kernel's link matrix"),
         ("N_LINEAR", rational.linear_count if rational else 0, "its coefficients up to the end of the first numerator"),
         ("N_TOP", rational.top_count if rational else 0, "up to the end of the second"),

@@ -46,31 +46,33 @@ static void transpose(int rows, int columns, const double *restrict a, double *r
         for (int j = 0; j < columns; ++j) out[j * rows + i] = a[i * columns + j];
 }
 
-/* `width` columns of a product, four rows at a time in registers. With fewer rows, the last is repeated. */
-#define DEFINE_PANEL(name, width)                                                                                     \
-    static inline void name(size_t rows, int inner, size_t stride, const double *a, const double *b, double *c)       \
+/* `width` columns of a product, `height` rows at a time in registers. There must be that many rows. */
+#define DEFINE_PANEL(name, height, width)                                                                             \
+    static ALONE void name(size_t rows, int inner, size_t stride, const double *a, const double *b, double *c)        \
     {                                                                                                                 \
-        const size_t r1 = rows > 1, r2 = r1 + (rows > 2), r3 = r2 + (rows > 3);                                       \
-        for (size_t start = 0; start < rows; start += 4) {                                                            \
-            const size_t i = start + r3 < rows ? start : rows - 1 - r3;                                               \
-            const double *a0 = a + i * inner, *a1 = a0 + r1 * inner, *a2 = a0 + r2 * inner, *a3 = a0 + r3 * inner;    \
-            double c0[width] = {0}, c1[width] = {0}, c2[width] = {0}, c3[width] = {0};                                \
+        for (size_t start = 0; start < rows; start += height) {                                                       \
+            const size_t first = start + height <= rows ? start : rows - height;                                      \
+            double sum[height][width];                                                                                \
+            UNROLLED for (int i = 0; i < height; ++i) AS_VECTOR for (int j = 0; j < width; ++j) sum[i][j] = 0;        \
             for (int k = 0; k < inner; ++k)                                                                           \
-                AS_VECTOR for (int j = 0; j < width; ++j) {                                                           \
-                    const double entry = b[k * stride + j];                                                           \
-                    c0[j] += a0[k] * entry;                                                                           \
-                    c1[j] += a1[k] * entry;                                                                           \
-                    c2[j] += a2[k] * entry;                                                                           \
-                    c3[j] += a3[k] * entry;                                                                           \
+                UNROLLED for (int i = 0; i < height; ++i) {                                                           \
+                    const double factor = a[(first + i) * inner + k];                                                 \
+                    AS_VECTOR for (int j = 0; j < width; ++j) sum[i][j] += factor * b[k * stride + j];                \
                 }                                                                                                     \
-            AS_VECTOR for (int j = 0; j < width; ++j) c[i * stride + j] = c0[j];                                      \
-            AS_VECTOR for (int j = 0; j < width; ++j) c[(i + r1) * stride + j] = c1[j];                               \
-            AS_VECTOR for (int j = 0; j < width; ++j) c[(i + r2) * stride + j] = c2[j];                               \
-            AS_VECTOR for (int j = 0; j < width; ++j) c[(i + r3) * stride + j] = c3[j];                               \
+            UNROLLED for (int i = 0; i < height; ++i)                                                                 \
+                AS_VECTOR for (int j = 0; j < width; ++j) c[(first + i) * stride + j] = sum[i][j];                    \
         }                                                                                                             \
     }
-DEFINE_PANEL(wide_panel, WIDE)
-DEFINE_PANEL(narrow_panel, LANES)
+#ifdef __AVX512F__
+#define TALL 10 /* as many rows as there are registers for */
+#else
+#define TALL 4
+#endif
+#define SHORT (NI < 4 ? NI : 4)
+DEFINE_PANEL(tall_panel, TALL, WIDE)
+DEFINE_PANEL(wide_panel, SHORT, WIDE)
+DEFINE_PANEL(narrow_panel, SHORT, LANES)
+DEFINE_PANEL(single_rows, 1, WIDE)
 
 /* c = a b. Tiles at the edges overlap their neighbours, so that there is no remainder to treat. */
 static void multiply(size_t rows, int inner, size_t columns, const double *a, const double *b, double *restrict c)
@@ -78,9 +80,11 @@ static void multiply(size_t rows, int inner, size_t columns, const double *a, co
     if (columns >= WIDE)
         for (size_t start = 0; start < columns; start += WIDE) {
             const size_t j = start + WIDE <= columns ? start : columns - WIDE;
-            wide_panel(rows, inner, columns, a, b + j, c + j);
+            if (NI > 4 * TALL && rows > 4 * TALL) tall_panel(rows, inner, columns, a, b + j, c + j);
+            else if (rows >= SHORT) wide_panel(rows, inner, columns, a, b + j, c + j);
+            else single_rows(rows, inner, columns, a, b + j, c + j);
         }
-    else if (columns >= LANES)
+    else if (columns >= LANES && rows >= SHORT)
         for (size_t start = 0; start < columns; start += LANES) {
             const size_t j = start ? columns - LANES : 0;
             narrow_panel(rows, inner, columns, a, b + j, c + j);

@@ -57,14 +57,22 @@ static void leg_in_modes(State *s, const Basis *b, const double *leg)
     for (int i = 0; i < NX; ++i)
         if (leg[i] != 0) add_scaled(NI, leg[i], b->from + i * NI, s->vector);
     for (int m = 0; m < NI; ++m) row[m] = complex_of(s->vector[m], 0);
-    for (int k = 0; k + 1 < NI; ++k)
-        if (b->starts_pair[k]) {
-            const Complex *p = b->unmix[k], transposed[4] = {p[0], p[2], p[1], p[3]};
-            mix_two(transposed, row + k, row + k + 1);
-        }
+    mix_pairs(b, FROM_MODES | TRANSPOSED, 1, 2, (double *)row);
 }
 
-/* adjoint = F* leg, and its component along each channel's jump. */
+/* Takes the adjoint from the real basis to the species, and along each channel's jump. */
+static void spread_adjoint(State *s, const Basis *b)
+{
+    FirstOrder *w = &s->first;
+    multiply(NX, NI, WIDE, b->to_transposed, flat(w->modes), flat(w->adjoint));
+    for (int r = 0; r < NR; ++r) {
+        Lanes sum = {{0}, {0}};
+        for (int k = change_start[r]; k < change_start[r + 1]; ++k) add_lanes(s->jump[k], w->adjoint + change_species[k], &sum);
+        w->jump[r] = sum;
+    }
+}
+
+/* adjoint = F* leg */
 static void solve_adjoint(State *s, const Basis *b, const Lanes *shift)
 {
     FirstOrder *w = &s->first;
@@ -74,19 +82,10 @@ static void solve_adjoint(State *s, const Basis *b, const Lanes *shift)
         for (int i = 0; i < j && !b->is_diagonal; ++i) add_rotated(1, b->t[j * NI + i], w->modes + i, mode);
         divide_lanes(shift, b->t[j * NI + j], mode);
     }
-    for (int k = 0; k + 1 < NI; ++k)
-        if (b->starts_pair[k]) {
-            const Complex *p = b->mix[k], transposed[4] = {p[0], p[2], p[1], p[3]};
-            mix_lanes(1, transposed, w->modes + k, w->modes + k + 1);
-        }
+    mix_pairs(b, INTO_MODES | TRANSPOSED, 1, WIDE, flat(w->modes));
     for (int j = 0; j < NI; ++j)
         EACH_LANE(l) w->modes[j].im[l] = -w->modes[j].im[l];
-    multiply(NX, NI, WIDE, b->to_transposed, flat(w->modes), flat(w->adjoint));
-    for (int r = 0; r < NR; ++r) {
-        Lanes sum = {{0}, {0}};
-        for (int k = change_start[r]; k < change_start[r + 1]; ++k) add_lanes(s->jump[k], w->adjoint + change_species[k], &sum);
-        w->jump[r] = sum;
-    }
+    spread_adjoint(s, b);
 }
 
 /* x = F x */
@@ -111,24 +110,28 @@ static void solve_delta(State *s, const Basis *b, const Lanes *shift)
     propagate(s, b, shift, w->delta);
 }
 
-/* row += a x outer product of x with a real vector over the modes */
+/* `rows` holds LOOP_ROWS entries for each of a few modes. The last few overlap those before. */
+static inline int clamp_modes(int first) { return first + MODES_AT_ONCE <= NI ? first : NI - MODES_AT_ONCE; }
+
+/* One entry of `rows` for each mode += a x that mode's weight x Lanes. */
 static inline void add_outer(double a, const Lanes *x, const double *restrict modes, Lanes *restrict row)
 {
     Lanes scaled = {{0}, {0}};
     add_lanes(a, x, &scaled);
-    for (int m = 0; m < NI; ++m) add_lanes(modes[m], &scaled, row + m);
+    for (int m = 0; m < MODES_AT_ONCE; ++m) add_lanes(modes[m], &scaled, row + m * LOOP_ROWS);
 }
 
 static void add_jump_outer(State *s, int channel, double a, const Lanes *x, const double *modes)
 {
     for (int k = change_start[channel]; k < change_start[channel + 1]; ++k)
-        if (s->place[change_species[k]] >= 0) add_outer(a * s->jump[k], x, modes, s->first.rows + s->place[change_species[k]] * NI);
+        if (s->place[change_species[k]] >= 0) add_outer(a * s->jump[k], x, modes, s->first.rows + s->place[change_species[k]]);
 }
 
 /* Half of the source of V, as left x rows: the source is that plus its transpose. */
-static void gather_loop_source(State *s)
+static void gather_loop_source(State *s, int first_mode)
 {
     FirstOrder *w = &s->first;
+    const double *covariance = w->covariance_modes + first_mode;
     memset(w->rows, 0, sizeof w->rows);
     for (int r = 0, e = group_begin(0, 1); r < NR; ++r) {
         Lanes rate = {{0}, {0}};
@@ -136,26 +139,29 @@ static void gather_loop_source(State *s)
         for (; e < group_end(0, 1) && derivative_index[e].channel == r; ++e) {
             const int p = derivative_index[e].species[0];
             add_lanes(s->derivative[e], w->delta + p, &rate);
-            add_jump_outer(s, r, s->derivative[e], w->jump + r, w->covariance_modes + p * NI);
+            add_jump_outer(s, r, s->derivative[e], w->jump + r, covariance + p * NI);
         }
-        add_jump_outer(s, r, 0.5, &rate, w->jump_modes + r * NI);
+        add_jump_outer(s, r, 0.5, &rate, w->jump_modes + r * NI + first_mode);
     }
     for (int e = group_begin(0, 2); e < group_end(0, 2); ++e) {
         const int r = derivative_index[e].channel, p = derivative_index[e].species[0], q = derivative_index[e].species[1];
-        add_jump_outer(s, r, s->derivative[e], w->delta + q, w->covariance_modes + p * NI);
-        if (p != q) add_jump_outer(s, r, s->derivative[e], w->delta + p, w->covariance_modes + q * NI);
-        add_outer((p == q ? 0.5 : 1) * s->derivative[e], w->jump + r, w->covariance_modes + q * NI, w->rows + (NI + curved_place[p]) * NI);
+        add_jump_outer(s, r, s->derivative[e], w->delta + q, covariance + p * NI);
+        if (p != q) add_jump_outer(s, r, s->derivative[e], w->delta + p, covariance + q * NI);
+        add_outer((p == q ? 0.5 : 1) * s->derivative[e], w->jump + r, covariance + q * NI, w->rows + NI + curved_place[p]);
     }
 }
 
-/* force += H V / 2 */
-static void add_loops(State *s, const Basis *b, const Lanes *shift)
+/* pairs = V: in the complex modes if the basis is diagonal, and otherwise in the real basis. */
+static void solve_pairs(State *s, const Basis *b, const Lanes *shift)
 {
     FirstOrder *w = &s->first;
     Lanes *v = w->pairs;
-    gather_loop_source(s);
-    multiply(NI, LOOP_ROWS, NI * WIDE, w->left, flat(w->rows), flat(v));
-    if (b->is_diagonal) mix_pairs(b, 0, 2, WIDE, flat(v));
+    for (int start = 0; start < NI; start += MODES_AT_ONCE) {
+        gather_loop_source(s, clamp_modes(start));
+        for (int m = 0; m < MODES_AT_ONCE; ++m)
+            multiply(NI, LOOP_ROWS, WIDE, w->left, flat(w->rows + m * LOOP_ROWS), flat(v + (clamp_modes(start) + m) * NI));
+    }
+    if (b->is_diagonal) mix_pairs(b, INTO_MODES, 2, WIDE, flat(v));
     for (int m = 0; m < NI; ++m)
         for (int n = m; n < NI; ++n) {
             Lanes sum = v[m * NI + n];
@@ -163,25 +169,42 @@ static void add_loops(State *s, const Basis *b, const Lanes *shift)
             if (b->is_diagonal) divide_lanes(shift, plus(s->eigenvalue[m], s->eigenvalue[n]), &sum);
             v[m * NI + n] = v[n * NI + m] = sum;
         }
-    if (b->is_diagonal) mix_pairs(b, 1, 2, WIDE, flat(v));
-    else solve_in_basis(b, 2, shift, v);
-    multiply(N_CURVED, NI, NI * WIDE, w->back, flat(v), flat(w->rows));
+    if (!b->is_diagonal) solve_in_basis(b, 2, shift, v);
+}
+
+/* force += H V / 2 */
+static void close_loops(State *s, const Basis *b)
+{
+    FirstOrder *w = &s->first;
+    if (b->is_diagonal) mix_pairs(b, FROM_MODES, 2, WIDE, flat(w->pairs));
+    for (int m = 0; m < NI; ++m) {
+        multiply(N_CURVED, NI, WIDE, w->back, flat(w->pairs + m * NI), flat(w->rows));
+        for (int p = 0; p < N_CURVED; ++p) w->half[p * NI + m] = w->rows[p];
+    }
     for (int e = group_begin(0, 2); e < group_end(0, 2); ++e) {
         const int p = derivative_index[e].species[0], q = derivative_index[e].species[1];
         Lanes entry = {{0}, {0}};
-        for (int m = 0; m < NI; ++m) add_lanes(b->from[q * NI + m], w->rows + curved_place[p] * NI + m, &entry);
+        for (int m = 0; m < NI; ++m) add_lanes(b->from[q * NI + m], w->half + curved_place[p] * NI + m, &entry);
         add_along_jump(s, derivative_index[e].channel, (p == q ? 0.5 : 1) * s->derivative[e], &entry, w->force);
     }
 }
 
-/* force = F^-1 A leg, given the adjoint and delta. */
-static void gather_force(State *s, const Basis *b, const Lanes *shift)
+/* force = dJ delta + dD adjoint / 2 */
+static void insert_shifts(State *s)
 {
     FirstOrder *w = &s->first;
     multiply(NX, NX, WIDE, w->drift_shift, flat(w->delta), flat(w->force));
     multiply(NX, NX, WIDE, w->diffusion_shift, flat(w->adjoint), flat(s->column[0]));
     add_scaled(NX * WIDE, 1, flat(s->column[0]), flat(w->force));
-    if (N_CURVED > 0) add_loops(s, b, shift);
+}
+
+/* force = F^-1 A leg, given the adjoint and delta. */
+static void gather_force(State *s, const Basis *b, const Lanes *shift)
+{
+    insert_shifts(s);
+    if (N_CURVED == 0) return;
+    solve_pairs(s, b, shift);
+    close_loops(s, b);
 }
 
 /* Readies the kernel for the leg s->leg[0]. */

@@ -51,12 +51,15 @@ static void mix_lanes(size_t count, const Complex *m, Lanes *restrict x, Lanes *
         }
 }
 
-/* Applies P^-1, or with `back` P, to every axis. */
-static void mix_pairs(const Basis *b, int back, int rank, int width, double *x)
+enum { INTO_MODES = 0, FROM_MODES = 1, TRANSPOSED = 2 };
+
+/* Applies P^-1 (into the modes) or P (from them), or the transpose of either, to every axis. */
+static void mix_pairs(const Basis *b, int how, int rank, int width, double *x)
 {
     for (int k = 0; k + 1 < NI; ++k) {
         if (!b->starts_pair[k]) continue;
-        const Complex *m = back ? b->unmix[k] : b->mix[k];
+        const Complex *p = how & FROM_MODES ? b->unmix[k] : b->mix[k];
+        const Complex m[4] = {p[0], p[how & TRANSPOSED ? 2 : 1], p[how & TRANSPOSED ? 1 : 2], p[3]};
         for (size_t before = 1, after = raised(NI, rank - 1), axis = 0; axis < (size_t)rank; ++axis, before *= NI, after /= NI)
             for (size_t i = 0; i < before; ++i) {
                 double *first = x + (i * NI + k) * after * width, *second = first + after * width;
@@ -108,9 +111,9 @@ static void substitute_static(const Basis *b, int rank, Complex pole, Complex *x
 /* The solve itself, for Lanes in the real basis. */
 static void solve_in_basis(const Basis *b, int rank, const Lanes *shift, Lanes *x)
 {
-    mix_pairs(b, 0, rank, WIDE, flat(x));
+    mix_pairs(b, INTO_MODES, rank, WIDE, flat(x));
     substitute_lanes(b, rank, shift, complex_of(0, 0), x);
-    mix_pairs(b, 1, rank, WIDE, flat(x));
+    mix_pairs(b, FROM_MODES, rank, WIDE, flat(x));
 }
 
 /* A NULL shift is zero, for a real tensor. For that, `spare` must be twice its length. */
@@ -123,9 +126,9 @@ static void solve_once(const Basis *b, int rank, const Lanes *shift, double *x, 
         const size_t count = raised(NI, rank);
         Complex *z = (Complex *)spare;
         for (size_t i = 0; i < count; ++i) z[i] = complex_of(modes[i], 0);
-        mix_pairs(b, 0, rank, 2, spare);
+        mix_pairs(b, INTO_MODES, rank, 2, spare);
         substitute_static(b, rank, complex_of(0, 0), z);
-        mix_pairs(b, 1, rank, 2, spare);
+        mix_pairs(b, FROM_MODES, rank, 2, spare);
         for (size_t i = 0; i < count; ++i) modes[i] = z[i].re;
     }
     apply_on_all_axes(NX, NI, b->from, b->from_transposed, rank, width, modes, spare, x);

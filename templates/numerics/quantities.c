@@ -48,7 +48,9 @@ static void add_covariance(State *s, const Job *job)
 static Lanes shifts_from(const Job *job, size_t first)
 {
     Lanes shift = {{0}, {0}};
-    for (size_t l = 0; l < LANES; ++l) shift.im[l] = job->grid[first + l < job->count ? first + l : job->count - 1];
+    if (first + LANES <= job->count) copy(shift.im, job->grid + first, LANES);
+    else
+        for (size_t l = 0; l < LANES; ++l) shift.im[l] = job->grid[first + l < job->count ? first + l : job->count - 1];
     return shift;
 }
 
@@ -70,11 +72,15 @@ static void spectral_column(State *s, const Job *job, const Basis *fast, const L
 
 static void watch_lanes(State *s, int order, const double *weight, double (*terms)[LANES])
 {
-    for (int l = 0; l < LANES && order > 0; ++l) {
-        double series[ORDER + 1];
-        for (int k = 0; k <= ORDER; ++k) series[k] = weight[k] * terms[k][l];
-        watch_series(s, order, series);
-    }
+    double sum[LANES];
+    int is_broken = 0;
+    EACH_LANE(l) sum[l] = weight[0] * terms[0][l];
+    for (int k = 1; k <= order && k <= ORDER; ++k)
+        EACH_LANE(l) {
+            sum[l] += weight[k] * terms[k][l];
+            is_broken |= breaks_series(weight[0] * terms[0][l], weight[k] * terms[k][l], sum[l]);
+        }
+    if (is_broken) s->notes |= NOTE_BREAKDOWN;
 }
 
 static void add_spectrum(State *s, const Job *job, int slot)
@@ -86,11 +92,18 @@ static void add_spectrum(State *s, const Job *job, int slot)
     if (order <= 1 && rational_spectrum(s, job, slot)) return;
 #endif
     const Basis *fast = takes_fast_path(s, job) ? begin_first_order(s, is_corrected) : NULL;
+#if !RATIONAL
+    const int has_fractions = fast && expand_in_fractions(s, fast, is_corrected, job->count);
+#endif
     weigh_terms(s->size, 2, unit_of(s, job, slot) * unit_of(s, job, slot), weight);
     for (size_t first = 0; first < job->count && !is_cancelled(s); first += LANES) {
         const Lanes shift = shifts_from(job, first), *column[ORDER + 1];
-        if (fast) first_order_spectrum(s, fast, &shift, is_corrected, terms);
-        else {
+        if (fast) {
+#if !RATIONAL
+            if (!has_fractions || !sum_fractions(s, &shift, is_corrected, terms))
+#endif
+                first_order_spectrum(s, fast, &shift, is_corrected, terms);
+        } else {
             spectral_column(s, job, NULL, &shift, column);
             for (int k = 0; k <= order; ++k) {
                 const Lanes half = project_lanes(s, output, column[k]);
@@ -99,7 +112,7 @@ static void add_spectrum(State *s, const Job *job, int slot)
         }
         watch_lanes(s, order, weight, terms);
         for (int k = 0; k <= order; ++k)
-            for (int l = 0; l < lanes_from(first, job->count); ++l) add_term(job, k, slot * job->count + first + l, weight[k] * terms[k][l]);
+            add_scaled((size_t)lanes_from(first, job->count), weight[k], terms[k], term_in(job, k) + slot * job->count + first);
     }
 }
 

@@ -53,11 +53,11 @@ static inline void weigh_terms(double size, int points, double units, double *we
     for (int k = 1; k <= ORDER; ++k) weight[k] = weight[k - 1] * reciprocal;
 }
 
-/* Adds term k of one number to the result, which starts as zeros. */
-static inline void add_term(const Job *job, int k, size_t at, double value)
-{
-    job->out[(job->request.terms ? k * job->stride : 0) + at] += value;
-}
+/* Where term k is to be added. The result starts as zeros. */
+static inline double *term_in(const Job *job, int k) { return job->out + (job->request.terms ? k * job->stride : 0); }
+static inline void add_term(const Job *job, int k, size_t at, double value) { term_in(job, k)[at] += value; }
+
+static inline int breaks_series(double leading, double term, double sum) { return (fabs(term) > fabs(leading)) | (sum < 0); }
 
 /* Notes a breakdown in the weighted terms of something that cannot be negative. */
 static inline void watch_series(State *s, int order, const double *terms)
@@ -65,7 +65,7 @@ static inline void watch_series(State *s, int order, const double *terms)
     double sum = terms[0];
     for (int k = 1; k <= order && k <= ORDER; ++k) {
         sum += terms[k];
-        if (fabs(terms[k]) > fabs(terms[0]) || sum < 0) s->notes |= NOTE_BREAKDOWN;
+        if (breaks_series(terms[0], terms[k], sum)) s->notes |= NOTE_BREAKDOWN;
     }
 }
 

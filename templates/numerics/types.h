@@ -47,11 +47,19 @@ typedef struct {
 /* The order-1 kernel's share of the workspace. */
 typedef struct {
     Lanes adjoint[NX], delta[NX], force[NX], modes[NI], jump[NR];
-    Lanes rows[LOOP_ROWS * LOOP_MODES], pairs[LOOP_MODES * LOOP_MODES];
+    Lanes rows[LOOP_ROWS * MODES_AT_ONCE], pairs[LOOP_MODES * LOOP_MODES], half[N_CURVED * LOOP_MODES + 1];
     double drift_shift[NX * NX], diffusion_shift[NX * NX];
     double left[LOOP_MODES * LOOP_ROWS], back[LOOP_ROWS * LOOP_MODES];
     double covariance_modes[NX * LOOP_MODES], jump_modes[NR * LOOP_MODES];
 } FirstOrder;
+
+/* A spectrum in partial fractions. A `gross` is the sum of the magnitudes that went into a residue. */
+typedef struct {
+    Complex spread[NI], linear[NI], single[NI], twice[NI * NI], vertex[NI * NI], pair[NI * NI];
+    double single_gross[NI], vertex_gross[NI * NI], pair_gross[NI * NI];
+    double back_transposed[LOOP_ROWS * LOOP_MODES];
+    int leading[NI], n_leading; /* the real modes, and the first of each pair */
+} Fractions;
 
 /* The trajectory of the rate equations. */
 typedef struct {
@@ -68,6 +76,7 @@ typedef struct {
     Block block;
     double leg_omega[POINTS][LANES];
     FirstOrder first;
+    Fractions fractions;
     Basis schur, eigen;
     Path path;
 
