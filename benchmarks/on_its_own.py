@@ -37,7 +37,10 @@ def latency() -> Iterator[Result]:
     model, omega = kampen.compile(BRUSSELATOR), OMEGA[::16].copy()
     (thousand,) = best_times(lambda: [model.spectrum(omega, "X", params={"b": 2.1}, size=20) for _ in range(1000)])
     yield limit("One call from Python: Brusselator, one set, 16 frequencies", thousand / 1000, 15e-6)
-    code = f"import sys, kampen; kampen.compile({str(BRUSSELATOR)!r}).spectrum([1.0], size=100); assert 'sympy' not in sys.modules"
+    code = (
+        f"import sys, kampen; kampen.compile({str(BRUSSELATOR)!r}).spectrum([1.0], size=100); assert "
+        "'sympy' not in sys.modules"
+    )
     yield limit(
         "New process, cached model, first spectrum, no SymPy", min(_in_new_process(code)[0] for _ in range(7)), 0.4
     )
@@ -89,7 +92,10 @@ def growth() -> Iterator[Result]:
         times += best_times(lambda model=model: model.spectrum(OMEGA, "X0"), rounds=3)
         with tempfile.TemporaryDirectory() as folder:
             model.save(path := str(Path(folder) / "model.kampen"))
-            code = f"import kampen; m = kampen.load({path!r}); a = {_PEAK}; m.spectrum([1.0], 'X0'); m.covariance(); print(a, {_PEAK})"
+            code = (
+                f"import kampen; m = kampen.load({path!r}); a = {_PEAK}; m.spectrum([1.0], 'X0'); "
+                f"m.covariance(); print(a, {_PEAK})"
+            )
             before, peak = map(int, _in_new_process(code)[1].split())
         memories.append(peak - before)
     for name, (small, large), show, most in (
@@ -109,10 +115,14 @@ def growth() -> Iterator[Result]:
 
     model = kampen.compile(nonlinear_network(5))
     for name, shapes in (("sets", [(200, 256), (2000, 256)]), ("frequencies", [(20, 2560), (20, 25600)])):
-        small, large = best_times(*(
-            lambda sets=sets, count=count: model.spectrum(np.linspace(0, 8, count), "X0", params={"supply": np.linspace(1, 2, sets)})
-            for sets, count in shapes
-        ))  # fmt: skip
+        small, large = best_times(
+            *(
+                lambda sets=sets, count=count: model.spectrum(
+                    np.linspace(0, 8, count), "X0", params={"supply": np.linspace(1, 2, sets)}
+                )
+                for sets, count in shapes
+            )
+        )
         yield Result(
             f"Generated (5), 10 times the {name}",
             f"{duration(small)} → {duration(large)}",
@@ -122,8 +132,10 @@ def growth() -> Iterator[Result]:
             large <= 11 * small,
         )
     code = (
-        f"import kampen, numpy as np; m = kampen.compile({str(BRUSSELATOR)!r}); x = np.linspace(1, 2, 2000); a = {_PEAK};"
-        f"s = m.spectrum(np.arange(16.0), 'X', params=dict(a=x[:, None] + 3, b=x), size=100); print(s.nbytes, {_PEAK} - a)"
+        f"import kampen, numpy as np; m = kampen.compile({str(BRUSSELATOR)!r}); x = np.linspace(1, 2, "
+        f"2000); a = {_PEAK};"
+        "s = m.spectrum(np.arange(16.0), 'X', params=dict(a=x[:, None] + 3, b=x), size=100); "
+        f"print(s.nbytes, {_PEAK} - a)"
     )
     output, used = map(int, _in_new_process(code)[1].split())
     yield Result(

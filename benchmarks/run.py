@@ -33,7 +33,10 @@ def describe_machine() -> str:
         except PackageNotFoundError:
             packages.append(f"no {name}")
     kernels = {str(library.get("architecture")) for library in threadpool_info()}
-    return f"{cpu}, {os.cpu_count()} cores; {compiler}; Python {platform.python_version()}; {', '.join(packages)}; BLAS kernel {', '.join(kernels)}"
+    return (
+        f"{cpu}, {os.cpu_count()} cores; {compiler}; Python {platform.python_version()}; "
+        f"{', '.join(packages)}; BLAS kernel {', '.join(kernels)}"
+    )
 
 
 def plot_curves(path: Path) -> None:

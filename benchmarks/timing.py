@@ -17,7 +17,10 @@ class Result:
     is_met: bool
 
     def __str__(self) -> str:
-        return f"| {self.work} | {self.ours} | {self.peer} | {self.figure} | {self.target} | {'met' if self.is_met else '**missed**'} |"
+        return (
+            f"| {self.work} | {self.ours} | {self.peer} | {self.figure} | {self.target} | "
+            f"{'met' if self.is_met else '**missed**'} |"
+        )
 
 
 HEADER = "| Work | kampen | Peer | Figure | Target | |\n|---|---|---|---|---|---|"

@@ -14,7 +14,7 @@ WORKSPACE_BYTES = 8 * 2**30
 EVALUATION_FLOPS = 5e12  # one parameter set, one species, 256 frequencies
 EXPANSION_DEPTH = 8  # points + order, which is the highest rank of a tensor
 POINTS = 6
-DIAGRAM_WEIGHT = 5  # points - 2 + 2 × order, which is the most vertices that a diagram can have
+DIAGRAM_DEPTH = 5  # points + order; there are some 40,000 diagrams at this depth, and millions at the next
 
 CLOSED_FORM_TERMS = 20_000  # in one polynomial
-CLOSED_FORM_WORK = 300_000_000  # products of two terms, over one request
+CLOSED_FORM_WORK = 300_000_000  # products of two terms, for one term of one result

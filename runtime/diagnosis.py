@@ -12,17 +12,36 @@ _CAUSES: dict[str, tuple[type[Error], str]] = {
     "BAD_PARAMETER": (ArgumentError, "parameter {parameter} is {value}"),
     "BAD_VOLUME": (ArgumentError, "the volume that holds {species} is {value:.6g}, and must be positive"),
     "BAD_INITIAL_VALUE": (ArgumentError, "the initial value of {species} is {value:.6g}, and cannot be negative"),
-    "BAD_STOICHIOMETRY": (ArgumentError, "a stoichiometry of reaction {reaction} is {value:.6g}, and molecules are whole"),
+    "BAD_STOICHIOMETRY": (
+        ArgumentError,
+        "a stoichiometry of reaction {reaction} is {value:.6g}, and molecules are whole",
+    ),
     "UNSTABLE": (SteadyStateError, "the steady state is not stable: its leading eigenvalue is {eigenvalue}{verdict}"),
-    "OSCILLATING": (SteadyStateError, "the rate equations oscillate, and reach no stable steady state from the initial values{centre}"),
+    "OSCILLATING": (
+        SteadyStateError,
+        "the rate equations oscillate, and reach no stable steady state from the initial values{centre}",
+    ),
     "UNBOUNDED": (SteadyStateError, "there is no stable steady state: {species} grows without bound"),
     "NO_STEADY_STATE": (SteadyStateError, "the rate equations reach no stable steady state from the initial values"),
-    "NEGATIVE_AMOUNT": (SteadyStateError, "there is no stable steady state: the rate equations drive {species} below zero"),
-    "NEGATIVE_RATE": (SteadyStateError, "reaction {reaction} has the negative rate {value:.6g} at the steady state; if its law is a net rate, write it as two reactions"),
-    "UNDEFINED_RATE": (SteadyStateError, "the rate of reaction {reaction} is {value} at the initial values, or on the way from them"),
-    "NOT_SMOOTH": (SteadyStateError, "the law of reaction {reaction} has a kink or an infinite slope at the steady state"),
+    "NEGATIVE_AMOUNT": (
+        SteadyStateError,
+        "there is no stable steady state: the rate equations drive {species} below zero",
+    ),
+    "NEGATIVE_RATE": (
+        SteadyStateError,
+        "reaction {reaction} has the negative rate {value:.6g} at the steady state; if its law is a net "
+        "rate, write it as two reactions",
+    ),
+    "UNDEFINED_RATE": (
+        SteadyStateError,
+        "the rate of reaction {reaction} is {value} at the initial values, or on the way from them",
+    ),
+    "NOT_SMOOTH": (
+        SteadyStateError,
+        "the law of reaction {reaction} has a kink or an infinite slope at the steady state",
+    ),
     "NOT_FINITE": (SteadyStateError, "a number overflowed; check the size and the scale of the parameters"),
-}  # fmt: skip
+}
 
 
 def warn(message: str, category: type[Warning]) -> None:

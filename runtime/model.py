@@ -312,4 +312,7 @@ class Evaluator:
         return out, outcomes
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {len(self.species)} species, order {self.order}, {self.points} points, {self.method}, size {self.size:g}>"
+        return (
+            f"<Model {self.name!r}: {len(self.species)} species, order {self.order}, {self.points} "
+            f"points, {self.method}, size {self.size:g}>"
+        )

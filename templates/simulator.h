@@ -23,6 +23,7 @@ void simulator_propensities(const double *parameters, double size, size_t count,
 
 /* From the state n, which it updates. averages[samples][species] gets the mean over each interval, and
  * states[samples][species] the state at its end. */
-int simulator_simulate(const double *parameters, double size, simulator_run *run, double *n, const double *change, double *averages, double *states);
+int simulator_simulate(const double *parameters, double size, simulator_run *run, double *n, const double *change,
+    double *averages, double *states);
 
 /* ---- End of the types and functions ---- */

@@ -135,7 +135,8 @@ def _derivatives(network: "Source | Model", options: Options) -> set[tuple[int, 
     if isinstance(network, Model):
         if network.order < options.order or network.points < options.points:
             raise ArgumentError(
-                f"the model was compiled to order {network.order} with {network.points} points, and lacks the vertices beyond"
+                f"the model was compiled to order {network.order} with {network.points} points, and lacks "
+                "the vertices beyond"
             )
         return {(part, degree) for part, degree in network._about["derivatives"]}
     from .compiler.kinetics.process import build_process

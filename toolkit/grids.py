@@ -34,7 +34,7 @@ def lags(eigenvalues: NDArray[np.complex128]) -> Floats:
 
 def is_logarithmic(grid: Floats) -> bool:
     """Whether a linear axis would crowd most of the points into a corner."""
-    return len(grid) > 3 and grid.min() >= 0 and 0 < np.median(grid) < grid.max() / 9
+    return bool(len(grid) > 3 and grid.min() >= 0 and 0 < np.median(grid) < grid.max() / 9)
 
 
 def parse_grid(text: str) -> Floats:

@@ -107,5 +107,6 @@ def _locked(entry: Path | None) -> Iterator[None]:
     with contextlib.ExitStack() as held:
         if entry:
             with contextlib.suppress(OSError, NotImplementedError):  # filelock's Timeout is an OSError
+                entry.with_suffix(".lock").touch(0o600)  # filelock would keep trying where no file can be made
                 held.enter_context(filelock.FileLock(entry.with_suffix(".lock"), timeout=_LONGEST_WAIT, mode=0o600))
         yield

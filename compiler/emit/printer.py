@@ -55,7 +55,8 @@ class Printer:
         temporaries = 0
         for statement, root in results:
             for node in reachable([root], lambda node: node not in self._printed and not self._is_leaf(node)):
-                text, binding = self._printed[node] = self._operation(node)
+                self._printed[node] = self._operation(node)
+                text = self._printed[node][0]
                 is_trivial = node.op == "neg" and len(text) < 12
                 if not is_trivial and (uses[node] > 1 or (len(text) > _LONGEST_INLINED and node is not root)):
                     lines.append(f"const {'int' if node.op in _CONDITIONS else 'double'} t{temporaries} = {text};")

@@ -54,10 +54,28 @@ _NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING")
 
 # In the order in which they build on each other.
 _NUMERICS = (
-    "dense.c", "schur.c", "conservation.c", "stability.c", "newton.c", "rosenbrock.c", "trajectory.c", "basis.c",
-    "kronecker.c", "program.c", "radau.c", "evolution.c", "first_order.c", "fractions.c", "results.c", "rational.c", "quantities.c",
-    "requests.c", "sets.c", "blocks.c", "batch.c",
-)  # fmt: skip
+    "dense.c",
+    "schur.c",
+    "conservation.c",
+    "stability.c",
+    "newton.c",
+    "rosenbrock.c",
+    "trajectory.c",
+    "basis.c",
+    "kronecker.c",
+    "program.c",
+    "radau.c",
+    "evolution.c",
+    "first_order.c",
+    "fractions.c",
+    "results.c",
+    "rational.c",
+    "quantities.c",
+    "requests.c",
+    "sets.c",
+    "blocks.c",
+    "batch.c",
+)
 _WORKSPACE_SLACK = 256  # for alignment, and for platforms that pad differently
 
 
@@ -65,7 +83,7 @@ def emit_model(plan: Plan) -> tuple[str, str]:
     """The header and the source."""
     process, (code, constants) = plan.process, print_routines(plan)
     dimensions = tables.dimensions(plan, constants)
-    names = [item.name for item in (*process.outputs, *plan.laws.free, *process.channels)]
+    names = [o.name for o in process.outputs] + [p.name for p in plan.laws.free] + [c.name for c in process.channels]
     is_needed = {"rational.c": bool(plan.rational), "fractions.c": not plan.rational, "blocks.c": plan.runs_in_blocks}
     context = {
         "title": process.name,

@@ -40,43 +40,68 @@ def dimensions(plan: Plan, constants: int) -> list[Dimension]:
     process, rational, program = plan.process, plan.rational, plan.expansion.program
     species, independent, curved = len(process.species), process.independent, len(_curved(plan))
     step_flops = 10 * plan.elimination_cost + (200 * species if plan.sparse else 40 * species**2)
-    return list(itertools.starmap(Dimension, [
-        ("NX", species, "species in the state"),
-        ("NI", independent, "independent species"),
-        ("NC", len(process.laws), "conservation laws"),
-        ("NR", len(process.channels), "channels"),
-        ("NP", len(plan.laws.free), "parameters"),
-        ("ORDER", plan.options.order, "the highest order"),
-        ("POINTS", plan.options.points, "the most species in a cumulant"),
-        ("DEGREE", degree(plan), "room for the highest derivative"),
-        ("IS_LINEAR", int(plan.laws.is_linear), "if so, every correction is zero"),
-        ("CLOSED_FORM", int(bool(plan.closed_form)), "the steady state has one"),
-        ("RATIONAL", int(bool(rational)), "the spectrum has a rational kernel"),
-        ("IN_BLOCKS", int(plan.runs_in_blocks), "with both and no conservation law, a batch puts a set in each lane"),
-        ("SPARSE_STEPS", int(bool(plan.sparse)), "the integrator solves in straight-line code"),
-        ("NAMED_STOICHIOMETRY", int(any(n.number is None for c in plan.laws.changes for n in c.values())), "some is a parameter"),
-        ("MOST_STEPS", int(min(40_000, max(1500, _SEARCH_FLOPS / step_flops))), "of the integrator"),
-        ("N_OUTPUTS", len(process.outputs), "species and linear rules"),
-        ("N_PLAIN_OUTPUTS", sum(not output.is_rule for output in process.outputs), "species"),
-        ("N_WEIGHTS", sum(len(output.weights) for output in process.outputs), "entries of output_species"),
-        ("N_CHANGES", sum(len(channel.change) for channel in process.channels), "entries of change_species"),
-        ("N_LAW_WEIGHTS", sum(map(len, process.laws)), "entries of law_species"),
-        ("N_CONSTANTS", constants, "subexpressions of the parameters alone"),
-        ("N_DERIVATIVES", len(plan.derivatives), "nonzero derivatives of the propensities"),
-        ("N_JACOBIAN", len(plan.jacobian), "nonzero entries of the Jacobian"),
-        ("N_LU", len(plan.sparse.factors) if plan.sparse else species**2, "entries of its factors"),
-        ("N_CURVED", curved, "species in which some rate is not linear"),
-        ("LOOP_MODES", independent if curved else 1, "columns of the loop term's work arrays"),
-        ("LOOP_ROWS", independent + curved, "and their rows"),
-        ("MODES_AT_ONCE", independent if independent <= 16 else 8, "few enough for their columns to stay in the cache"),
-        ("N_LINKS", species * independent if rational and process.laws else 1, "entries of the rational kernel's link matrix"),
-        ("N_LINEAR", rational.linear_count if rational else 0, "its coefficients up to the end of the first numerator"),
-        ("N_TOP", rational.top_count if rational else 0, "up to the end of the second"),
-        ("N_COEFFICIENTS", len(rational.coefficients) if rational else 1, "and in all"),
-        ("N_TENSORS", len(program.tensors), "in the expansion"),
-        ("VALUES_LENGTH", program.values_length, "doubles in all tensors"),
-        ("SCRATCH_LENGTH", program.scratch_length, "doubles in the largest"),
-    ]))  # fmt: skip
+    return list(
+        itertools.starmap(
+            Dimension,
+            [
+                ("NX", species, "species in the state"),
+                ("NI", independent, "independent species"),
+                ("NC", len(process.laws), "conservation laws"),
+                ("NR", len(process.channels), "channels"),
+                ("NP", len(plan.laws.free), "parameters"),
+                ("ORDER", plan.options.order, "the highest order"),
+                ("POINTS", plan.options.points, "the most species in a cumulant"),
+                ("DEGREE", degree(plan), "room for the highest derivative"),
+                ("IS_LINEAR", int(plan.laws.is_linear), "if so, every correction is zero"),
+                ("CLOSED_FORM", int(bool(plan.closed_form)), "the steady state has one"),
+                ("RATIONAL", int(bool(rational)), "the spectrum has a rational kernel"),
+                (
+                    "IN_BLOCKS",
+                    int(plan.runs_in_blocks),
+                    "with both and no conservation law, a batch puts a set in each lane",
+                ),
+                ("SPARSE_STEPS", int(bool(plan.sparse)), "the integrator solves in straight-line code"),
+                (
+                    "NAMED_STOICHIOMETRY",
+                    int(any(n.number is None for c in plan.laws.changes for n in c.values())),
+                    "some is a parameter",
+                ),
+                ("MOST_STEPS", int(min(40_000, max(1500, _SEARCH_FLOPS / step_flops))), "of the integrator"),
+                ("N_OUTPUTS", len(process.outputs), "species and linear rules"),
+                ("N_PLAIN_OUTPUTS", sum(not output.is_rule for output in process.outputs), "species"),
+                ("N_WEIGHTS", sum(len(output.weights) for output in process.outputs), "entries of output_species"),
+                ("N_CHANGES", sum(len(channel.change) for channel in process.channels), "entries of change_species"),
+                ("N_LAW_WEIGHTS", sum(map(len, process.laws)), "entries of law_species"),
+                ("N_CONSTANTS", constants, "subexpressions of the parameters alone"),
+                ("N_DERIVATIVES", len(plan.derivatives), "nonzero derivatives of the propensities"),
+                ("N_JACOBIAN", len(plan.jacobian), "nonzero entries of the Jacobian"),
+                ("N_LU", len(plan.sparse.factors) if plan.sparse else species**2, "entries of its factors"),
+                ("N_CURVED", curved, "species in which some rate is not linear"),
+                ("LOOP_MODES", independent if curved else 1, "columns of the loop term's work arrays"),
+                ("LOOP_ROWS", independent + curved, "and their rows"),
+                (
+                    "MODES_AT_ONCE",
+                    independent if independent <= 16 else 8,
+                    "few enough for their columns to stay in the cache",
+                ),
+                (
+                    "N_LINKS",
+                    species * independent if rational and process.laws else 1,
+                    "entries of the rational kernel's link matrix",
+                ),
+                (
+                    "N_LINEAR",
+                    rational.linear_count if rational else 0,
+                    "its coefficients up to the end of the first numerator",
+                ),
+                ("N_TOP", rational.top_count if rational else 0, "up to the end of the second"),
+                ("N_COEFFICIENTS", len(rational.coefficients) if rational else 1, "and in all"),
+                ("N_TENSORS", len(program.tensors), "in the expansion"),
+                ("VALUES_LENGTH", program.values_length, "doubles in all tensors"),
+                ("SCRATCH_LENGTH", program.scratch_length, "doubles in the largest"),
+            ],
+        )
+    )
 
 
 def _ragged(name: str, purpose: str, rows: Iterable[Collection[int]]) -> list[Table]:
@@ -97,13 +122,25 @@ def tables(plan: Plan) -> list[Table]:
         *_ragged("change", "The species that each channel changes.", plan.laws.changes),
         *_ragged("law", "The species in each conservation law.", process.laws),
         *_ragged("output", "The species in each output.", (output.weights for output in process.outputs)),
-        Table("output_is_countable", "Whether an output can be given in molecules.", [int(o.volume is not None) for o in process.outputs]),
+        Table(
+            "output_is_countable",
+            "Whether an output can be given in molecules.",
+            [int(o.volume is not None) for o in process.outputs],
+        ),
         Table("species_output", "The output that is each species.", [output[name] for name in process.species]),
-        Table("curved_place", "Each species' place among those in which some rate is not linear, or -1.", [curved.get(i, -1) for i in species]),
+        Table(
+            "curved_place",
+            "Each species' place among those in which some rate is not linear, or -1.",
+            [curved.get(i, -1) for i in species],
+        ),
         Table("jacobian_row", "The nonzero entries of the Jacobian: their rows,", [i for i, _ in plan.jacobian]),
         Table("jacobian_column", "and their columns.", [j for _, j in plan.jacobian]),
-        Table("derivative_start", "Where each degree of each part starts in derivative_index.", [*(bisect.bisect_left(keys, g) for g in groups), len(keys)]),
-    ]  # fmt: skip
+        Table(
+            "derivative_start",
+            "Where each degree of each part starts in derivative_index.",
+            [*(bisect.bisect_left(keys, g) for g in groups), len(keys)],
+        ),
+    ]
     if not plan.sparse:
         rank = {i: k for k, i in enumerate(plan.elimination)}
         found.append(

@@ -61,15 +61,14 @@ def enumerate_topologies(points: int, order: int, allowed: Set[Vertex] | None = 
 
 def total_weight(points: int, order: int) -> int:
     """What the weights of a diagram's vertices add up to. Refuses a term with too many diagrams."""
-    total = points - 2 + 2 * order
-    if total > limits.DIAGRAM_WEIGHT:
-        fits = (limits.DIAGRAM_WEIGHT + 2 - points) // 2
-        hint = f"order {fits} would fit" if fits >= 0 else f"{limits.DIAGRAM_WEIGHT + 2} points at order 0 would fit"
+    if points + order > limits.DIAGRAM_DEPTH:
+        fitting = min(points, limits.DIAGRAM_DEPTH)
         raise ModelError(
-            f"the {points}-point term of order {order} has too many diagrams to list: the limit is "
-            f"points + 2 × order ≤ {limits.DIAGRAM_WEIGHT + 2}, so {hint}. compile and derive sum them without listing them"
+            f"the {points}-point term of order {order} has too many diagrams to list: the limit is points + order ≤ "
+            f"{limits.DIAGRAM_DEPTH}, so {fitting} points at order {limits.DIAGRAM_DEPTH - fitting} would fit. "
+            "compile and derive sum the diagrams without listing them, and go further"
         )
-    return total
+    return points - 2 + 2 * order
 
 
 def vertices_up_to(weight: int) -> list[Vertex]:

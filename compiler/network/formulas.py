@@ -88,16 +88,20 @@ def rebuild(function: Callable[..., Formula], arguments: list[Formula]) -> Formu
     return result
 
 
-def check_size(formula: Formula, where: str) -> None:
-    """Refuse a formula that is too deep or too large, counting shared parts each time they occur."""
+def measure(formula: Formula) -> tuple[int, int]:
+    """The depth and the number of nodes, counting shared parts each time they occur."""
     measured: dict[int, tuple[int, int]] = {}
 
-    def measure(node: Formula) -> tuple[int, int]:
+    def visit(node: Formula) -> tuple[int, int]:
         if id(node) not in measured:
-            parts = [measure(argument) for argument in node.args]
+            parts = [visit(argument) for argument in node.args]
             measured[id(node)] = 1 + max((depth for depth, _ in parts), default=0), 1 + sum(size for _, size in parts)
         return measured[id(node)]
 
+    return visit(formula)
+
+
+def check_size(formula: Formula, where: str) -> None:
     depth, size = measure(formula)
     if depth > limits.EXPRESSION_DEPTH:
         raise ModelError(f"{where} is nested more than {limits.EXPRESSION_DEPTH} deep, which is the limit")

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Self
@@ -33,8 +32,8 @@ class Species:
 
 @dataclass(frozen=True)
 class Reaction:
-    reactants: Mapping[str, Formula]
-    products: Mapping[str, Formula]
+    reactants: dict[str, Formula]
+    products: dict[str, Formula]
     law: Formula  # amount per time
     reversible: bool = False
 
@@ -53,8 +52,8 @@ class Network:
     def __init__(self, name: str = "network", size: float = 1.0) -> None:
         if not isinstance(size, Real) or not 0 < float(size) < math.inf:
             raise ModelError(f"the size must be a positive, finite number, not {size!r}")
-        self.name = str(name)
-        self.size = float(size)
+        self.name: str = str(name)
+        self.size: float = float(size)
         self.species: dict[str, Species] = {}
         self.parameters: dict[str, Formula | None] = {}
         self.rules: dict[str, Formula] = {}

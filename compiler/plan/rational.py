@@ -17,7 +17,7 @@ from .rate_laws import RateLaws
 MOST_SPECIES = 3
 
 # By the number of species: the least product of all λa + λb, in units of the gross rate, at which the expanded
-# polynomials keep ten digits. It is small both for stiff and for weakly damped sets. tests/test_rational.py holds this.
+# polynomials keep nine digits. It is small both for stiff and for weakly damped sets.
 _LEAST_SEPARATION = {1: 1e-6, 2: 1e-4, 3: 1e-6}
 
 
@@ -99,10 +99,17 @@ def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
         if (0, (a,)) in table
     )
     time_scale = graph.sum(graph.apply("fabs", slope) for slope in slopes).reciprocal()
-    point = FixedPoint(ring, species, [
-        ChannelSeries({a: ring.scalar(x) for a, x in jump.items()}, {key: ring.scalar(x * time_scale) for key, x in table.items()})
-        for jump, table in zip(jumps, derivatives, strict=True)
-    ])  # fmt: skip
+    point = FixedPoint(
+        ring,
+        species,
+        [
+            ChannelSeries(
+                {a: ring.scalar(x) for a, x in jump.items()},
+                {key: ring.scalar(x * time_scale) for key, x in table.items()},
+            )
+            for jump, table in zip(jumps, derivatives, strict=True)
+        ],
+    )
     s = Ratio(ring, _Polynomial((graph.number(0), graph.number(1))))
     leg = [ring.scalar(graph.input(f"leg[{a}]")) for a in range(species)]
     first = FirstOrder(point, s, leg, leg)
@@ -158,7 +165,7 @@ def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
 def _reduced_vertices(
     laws: RateLaws, order: int
 ) -> tuple[list[dict[int, Node]], list[dict[tuple[int, tuple[int, ...]], Node]]]:
-    """Jumps and derivatives in the independent species. Which those are is decided at run time, by `pick` and `link`."""
+    """Jumps and derivatives in the independent species, which `pick` and `link` choose at run time."""
     graph, count, independent = laws.graph, len(laws.state), range(laws.process.independent)
 
     def entry(matrix: str, a: int, i: int) -> Node:

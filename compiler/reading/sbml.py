@@ -33,6 +33,8 @@ def read_sbml(text: str, name: str) -> Network:
     model = document.getModel()
     faults = [f"it requires the SBML package {package}, which is not supported" for package in packages]
     if errors := list(_reading_errors(document)):
+        if comma := re.search(r"""\b(?:value|size|initial\w+|stoichiometry)=["']\s*(-?\d+,\d+)""", text):
+            errors.insert(0, f"{comma[1]} has a decimal comma; write {comma[1].replace(',', '.')}")
         raise ModelError(f"cannot use this model: {'; '.join(faults + errors[:5])}")
     if model is None:
         raise ModelError("the SBML holds no model")

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from fractions import Fraction
 
 import flint
@@ -50,14 +50,16 @@ def _powers(node: Formula) -> list[tuple[Formula, int]] | None:
     return None if any(part == node for part, _ in parts) else parts
 
 
-def _generators(formulas: Iterable[Formula]) -> list[Formula]:
+def _generators(formulas: Iterable[Formula], whole: Set[Formula]) -> list[Formula]:
     found, seen, pending = [], set(), list(formulas)
     while pending:
         node = pending.pop()
         if node in seen or node.is_Rational or node.is_Float:
             continue
         seen.add(node)
-        if node.is_Add or node.is_Mul:
+        if node in whole:
+            found.append(node)
+        elif node.is_Add or node.is_Mul:
             pending += node.args
         elif (parts := _powers(node)) is not None:
             pending += [part for part, _ in parts]
@@ -67,11 +69,20 @@ def _generators(formulas: Iterable[Formula]) -> list[Formula]:
 
 
 class ExactRing(Ring):
-    """Polynomials in the Laplace variables and in whatever the given formulas are rational functions of."""
+    """Polynomials in the Laplace variables and in whatever the given formulas are rational functions of.
 
-    def __init__(self, formulas: Iterable[Formula], laplace: Sequence[Formula] = (), work: int | None = None) -> None:
+    Each formula in `whole` is taken as one more symbol.
+    """
+
+    def __init__(
+        self,
+        formulas: Iterable[Formula],
+        laplace: Sequence[Formula] = (),
+        work: int | None = None,
+        whole: Set[Formula] = frozenset(),
+    ) -> None:
         super().__init__()
-        self.generators = [*laplace, *(g for g in _generators(formulas) if g not in laplace)] or [sympy.Dummy()]
+        self.generators = [*laplace, *(g for g in _generators(formulas, whole) if g not in laplace)] or [sympy.Dummy()]
         self._laplace = len(laplace)
         self._context = flint.fmpq_mpoly_ctx.get(("x", len(self.generators)), "lex")
         self._converted = {g: Ratio(self, x) for g, x in zip(self.generators, self._context.gens(), strict=True)}
@@ -162,10 +173,15 @@ class ExactRing(Ring):
 
     def expanded(self, polynomial: Polynomial) -> Formula:
         self.spend(10 * _CALL_COST * len(polynomial))
-        return sympy.Add(*(
-            sympy.Mul(sympy.Rational(int(c.p), int(c.q)), *(g ** int(n) for g, n in zip(self.generators, powers, strict=True) if n))
-            for powers, c in polynomial.terms()
-        ))  # fmt: skip
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    sympy.Rational(int(c.p), int(c.q)),
+                    *(g ** int(n) for g, n in zip(self.generators, powers, strict=True) if n),
+                )
+                for powers, c in polynomial.terms()
+            )
+        )
 
     def factored(self, polynomial: Polynomial) -> Formula:
         content, factors = self.factorise(polynomial)

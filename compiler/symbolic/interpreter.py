@@ -66,7 +66,8 @@ class Interpreter:
         """The product of the factors, summed over the orders in which they can take these upper indices."""
         if not factors:
             return {(): self._point.ring.constant(1)}
-        (tensor, contracted), total = factors[0], {}
+        tensor, contracted = factors[0]
+        total: Symmetric = {}
         for taken in self._point.indices(contracted):
             left = Counter(upper)
             left.subtract(taken)

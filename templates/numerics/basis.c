@@ -2,7 +2,8 @@
 
 #define WORST_CONDITION 200.0 /* of an eigenvalue; the loop term loses about its cube in units of rounding */
 
-/* Fills `to` and `from`, given the modes of the scaled independent species (NI by NI, a mode in each row) and their duals. */
+/* Fills `to` and `from`, given the modes of the scaled independent species (NI by NI, a mode in each row) and their
+ * duals. */
 static void embed_modes(const State *s, const double *modes, const double *duals, Basis *b)
 {
     clear(b->to_transposed, NX * NI);
@@ -42,7 +43,8 @@ static void build_schur_basis(State *s)
         const double norm = sqrt(top.re * top.re + top.im * top.im + block[NI] * block[NI]);
         const Complex bottom = complex_of(block[NI] / norm, 0), opposite = complex_of(-bottom.re, 0);
         top = complex_of(top.re / norm, top.im / norm);
-        const Complex unmix[4] = {top, opposite, bottom, conjugate(top)}, mix[4] = {conjugate(top), bottom, opposite, top};
+        const Complex unmix[4] = {top, opposite, bottom, conjugate(top)},
+                      mix[4] = {conjugate(top), bottom, opposite, top};
         const Complex on_the_right[4] = {top, bottom, opposite, conjugate(top)};
         memcpy(b->unmix[k], unmix, sizeof unmix);
         memcpy(b->mix[k], mix, sizeof mix);
@@ -68,7 +70,8 @@ static int find_eigenvector(State *s, int k)
     const double rounding = 8 * DBL_EPSILON * modulus(s->eigenvalue[k]);
     for (int i = 0; i < NI; ++i) v[i] = i < k ? schur->t[k * NI + i] : complex_of(i == k, 0);
     for (int j = k - 1; j >= 0; --j) {
-        const Complex gap = complex_of(s->eigenvalue[k].re - s->eigenvalue[j].re, s->eigenvalue[k].im - s->eigenvalue[j].im);
+        const Complex gap =
+            complex_of(s->eigenvalue[k].re - s->eigenvalue[j].re, s->eigenvalue[k].im - s->eigenvalue[j].im);
         const double coupling = fabs(v[j].re) + fabs(v[j].im);
         if (coupling <= rounding) { /* equal eigenvalues that do not feed each other are harmless */
             v[j] = complex_of(0, 0);
@@ -86,7 +89,8 @@ static int find_eigenvector(State *s, int k)
 /* A conjugate pair is kept as the real and imaginary parts of its eigenvector, so that the basis is real. */
 static int build_eigenbasis(State *s)
 {
-    static const Complex unmix[4] = {{1, 0}, {1, 0}, {0, 1}, {0, -1}}, mix[4] = {{0.5, 0}, {0, -0.5}, {0.5, 0}, {0, 0.5}};
+    static const Complex unmix[4] = {{1, 0}, {1, 0}, {0, 1}, {0, -1}},
+                         mix[4] = {{0.5, 0}, {0, -0.5}, {0.5, 0}, {0, 0.5}};
     Basis *b = &s->eigen;
     double *modes = s->matrix, *duals = s->duals;
     for (int k = 0; k < NI; ++k) {

@@ -19,7 +19,8 @@ static size_t run_batch(State *s, const Batch *batch)
     size_t flagged = 0;
     const int row_length = plan_job(batch->quantity, batch->request, batch->count, batch->out, &job);
     const int shares_grid = !sets->grid_stride || !batch->grid;
-    if (!s || row_length < 0 || !are_valid(sets) || (shares_grid && !set_grid(batch->quantity, row_length, batch->grid, &job))) {
+    if (!s || row_length < 0 || !are_valid(sets) ||
+        (shares_grid && !set_grid(batch->quantity, row_length, batch->grid, &job))) {
         for (size_t set = 0; set < sets->count; ++set) report(batch, set, BAD_REQUEST, 0);
         return sets->count;
     }

@@ -2,7 +2,8 @@
 
 static void load_block(Block *b, const Sets *sets, size_t first, int lanes)
 {
-    for (int k = 0; k < NP; ++k) fill_lanes(b->parameter[k], (sets->parameters ? sets->parameters : default_parameters)[k]);
+    for (int k = 0; k < NP; ++k)
+        fill_lanes(b->parameter[k], (sets->parameters ? sets->parameters : default_parameters)[k]);
     fill_lanes(b->size, sets->size);
     for (int v = 0; v < sets->n_varied; ++v) {
         double *target = sets->varied[v] < 0 ? b->size : b->parameter[sets->varied[v]];
@@ -31,7 +32,9 @@ static void block_spectra(Block *b, const Batch *batch, size_t first, int lanes,
         rational_coefficients(b);
         for (int l = 0; l < lanes; ++l) {
             if (!aim_at(batch, 1, first + l, job)) notes[l] = -1;
-            if (notes[l] >= 0) notes[l] |= rational_sweep(b, l, lane_unit(b, job, species, l), job, job->grid, job->out + slot * job->count);
+            if (notes[l] >= 0)
+                notes[l] |=
+                    rational_sweep(b, l, lane_unit(b, job, species, l), job, job->grid, job->out + slot * job->count);
         }
     }
 }
@@ -44,7 +47,8 @@ static void block_covariances(Block *b, const Job *job, int lanes, double *out, 
         for (int column = 0; column < n; ++column) {
             const int i = species_at(job, row), j = species_at(job, column);
             for (int l = 0; l < lanes; ++l) {
-                const double value = b->covariance[i * NX + j][l] * (lane_unit(b, job, i, l) * lane_unit(b, job, j, l) / b->size[l]);
+                const double value =
+                    b->covariance[i * NX + j][l] * (lane_unit(b, job, i, l) * lane_unit(b, job, j, l) / b->size[l]);
                 out[l * job->stride + row * n + column] = value;
                 if (!b->is_trusted[l] || !is_finite(value)) notes[l] = -1;
             }
@@ -55,7 +59,8 @@ static void block_covariances(Block *b, const Job *job, int lanes, double *out, 
 static void run_block(Block *b, const Batch *batch, size_t first, Job *job, int *notes)
 {
     const int lanes = lanes_from(first, batch->sets->count), order = job->request.order;
-    if (!(batch->quantity == SPECTRUM ? order <= 1 : batch->quantity == COVARIANCE && order == 0) || !job->stride) return;
+    if (!(batch->quantity == SPECTRUM ? order <= 1 : batch->quantity == COVARIANCE && order == 0) || !job->stride)
+        return;
     for (int slot = 0; slot < job->request.n_species; ++slot)
         if (species_at(job, slot) < 0) return;
     load_block(b, batch->sets, first, lanes);

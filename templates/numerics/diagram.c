@@ -15,7 +15,8 @@ static int run_diagram(State *s, const Program *p, int n_tensors, const int *goa
             if (first == 0 || p->tensors[number].legs) evaluate_tensor(s, p, number);
         for (int leg = 0; leg < points; ++leg) {
             Lanes value = {{0}, {0}};
-            add_attachment(s->leg[leg], 1, width_of(p->tensors + goals[leg]), values_of(p, goals[leg]), WIDE, flat(&value));
+            add_attachment(
+                s->leg[leg], 1, width_of(p->tensors + goals[leg]), values_of(p, goals[leg]), WIDE, flat(&value));
             add_complex_rows(&job, 0, first, units, &value);
         }
     }

@@ -48,7 +48,8 @@ static void step_tensor(State *s, const Program *program, int number, double h)
     for (size_t i = 0; i < entries; ++i) {
         Lanes coupled = {{0}, {0}};
         for (int k = 0; k < LANES; ++k)
-            EACH_LANE(l) coupled.re[l] += radau_couple[k].re[l] * stages[i].re[k] - radau_couple[k].im[l] * stages[i].im[k];
+            EACH_LANE(l)
+                coupled.re[l] += radau_couple[k].re[l] * stages[i].re[k] - radau_couple[k].im[l] * stages[i].im[k];
         stages[i] = coupled;
         now[i] = coupled.re[LANES - 1];
     }

@@ -9,7 +9,8 @@ static void add_shift(State *s, int part, int degree, int axes_left, double weig
     for (int e = group_begin(part, degree); e < group_end(part, degree); ++e) {
         DerivativeIndex index = derivative_index[e];
         do {
-            const double value = weight * s->derivative[e] * tensor[position(degree - axes_left, index.species + axes_left)];
+            const double value =
+                weight * s->derivative[e] * tensor[position(degree - axes_left, index.species + axes_left)];
             if (axes_left == 0) add_jumps(s, index.channel, 2, 0.5, &value, 1, s->first.diffusion_shift);
             else
                 for (int k = change_start[index.channel]; k < change_start[index.channel + 1]; ++k)
@@ -67,7 +68,8 @@ static void spread_adjoint(State *s, const Basis *b)
     multiply(NX, NI, WIDE, b->to_transposed, flat(w->modes), flat(w->adjoint));
     for (int r = 0; r < NR; ++r) {
         Lanes sum = {{0}, {0}};
-        for (int k = change_start[r]; k < change_start[r + 1]; ++k) add_lanes(s->jump[k], w->adjoint + change_species[k], &sum);
+        for (int k = change_start[r]; k < change_start[r + 1]; ++k)
+            add_lanes(s->jump[k], w->adjoint + change_species[k], &sum);
         w->jump[r] = sum;
     }
 }
@@ -98,7 +100,8 @@ static void propagate(State *s, const Basis *b, const Lanes *shift, Lanes *x)
 
 static inline void add_along_jump(const State *s, int channel, double a, const Lanes *x, Lanes *vector)
 {
-    for (int k = change_start[channel]; k < change_start[channel + 1]; ++k) add_lanes(a * s->jump[k], x, vector + change_species[k]);
+    for (int k = change_start[channel]; k < change_start[channel + 1]; ++k)
+        add_lanes(a * s->jump[k], x, vector + change_species[k]);
 }
 
 /* delta = Delta leg */
@@ -124,7 +127,8 @@ static inline void add_outer(double a, const Lanes *x, const double *restrict mo
 static void add_jump_outer(State *s, int channel, double a, const Lanes *x, const double *modes)
 {
     for (int k = change_start[channel]; k < change_start[channel + 1]; ++k)
-        if (s->place[change_species[k]] >= 0) add_outer(a * s->jump[k], x, modes, s->first.rows + s->place[change_species[k]]);
+        if (s->place[change_species[k]] >= 0)
+            add_outer(a * s->jump[k], x, modes, s->first.rows + s->place[change_species[k]]);
 }
 
 /* Half of the source of V, as left x rows: the source is that plus its transpose. */
@@ -144,10 +148,12 @@ static void gather_loop_source(State *s, int first_mode)
         add_jump_outer(s, r, 0.5, &rate, w->jump_modes + r * NI + first_mode);
     }
     for (int e = group_begin(0, 2); e < group_end(0, 2); ++e) {
-        const int r = derivative_index[e].channel, p = derivative_index[e].species[0], q = derivative_index[e].species[1];
+        const int r = derivative_index[e].channel, p = derivative_index[e].species[0],
+                  q = derivative_index[e].species[1];
         add_jump_outer(s, r, s->derivative[e], w->delta + q, covariance + p * NI);
         if (p != q) add_jump_outer(s, r, s->derivative[e], w->delta + p, covariance + q * NI);
-        add_outer((p == q ? 0.5 : 1) * s->derivative[e], w->jump + r, covariance + q * NI, w->rows + NI + curved_place[p]);
+        add_outer(
+            (p == q ? 0.5 : 1) * s->derivative[e], w->jump + r, covariance + q * NI, w->rows + NI + curved_place[p]);
     }
 }
 
@@ -159,7 +165,8 @@ static void solve_pairs(State *s, const Basis *b, const Lanes *shift)
     for (int start = 0; start < NI; start += MODES_AT_ONCE) {
         gather_loop_source(s, clamp_modes(start));
         for (int m = 0; m < MODES_AT_ONCE; ++m)
-            multiply(NI, LOOP_ROWS, WIDE, w->left, flat(w->rows + m * LOOP_ROWS), flat(v + (clamp_modes(start) + m) * NI));
+            multiply(
+                NI, LOOP_ROWS, WIDE, w->left, flat(w->rows + m * LOOP_ROWS), flat(v + (clamp_modes(start) + m) * NI));
     }
     if (b->is_diagonal) mix_pairs(b, INTO_MODES, 2, WIDE, flat(v));
     for (int m = 0; m < NI; ++m)
@@ -167,7 +174,8 @@ static void solve_pairs(State *s, const Basis *b, const Lanes *shift)
             Lanes sum = v[m * NI + n];
             add_lanes(1, v + n * NI + m, &sum);
             if (b->is_diagonal) divide_lanes(shift, plus(s->eigenvalue[m], s->eigenvalue[n]), &sum);
-            v[m * NI + n] = v[n * NI + m] = sum;
+            v[m * NI + n] = sum;
+            v[n * NI + m] = sum;
         }
     if (!b->is_diagonal) solve_in_basis(b, 2, shift, v);
 }
@@ -223,7 +231,8 @@ static void first_order_spectrum(State *s, const Basis *b, const Lanes *shift, i
     double sum[LANES] = {0};
     solve_adjoint(s, b, shift);
     for (int r = 0; r < NR; ++r)
-        EACH_LANE(l) sum[l] += s->derivative[r] * (w->jump[r].re[l] * w->jump[r].re[l] + w->jump[r].im[l] * w->jump[r].im[l]);
+        EACH_LANE(l)
+            sum[l] += s->derivative[r] * (w->jump[r].re[l] * w->jump[r].re[l] + w->jump[r].im[l] * w->jump[r].im[l]);
     copy(terms[0], sum, LANES);
     if (!is_corrected) return;
     solve_delta(s, b, shift);

@@ -4,7 +4,7 @@
  * where the poles are the sums of two eigenvalues. A frequency then costs N^2 in place of N^3.
  * The residues come from the kernel above, run with a mode in each lane and that mode's own pole as the shift.
  * They divide by an eigenvalue minus a pole, which ordinary models make small or zero. So each residue carries the
- * magnitude of what was summed into it, and each block of frequencies is accepted or refused by the error that gives. */
+ * magnitude of what was summed into it, and each block of frequencies is accepted or refused by that error. */
 
 #define FRACTION_TOLERANCE 1e-10
 
@@ -18,7 +18,10 @@ static inline void set_lane(Lanes *x, int l, Complex value)
 }
 
 /* The mode with the conjugate eigenvalue. */
-static inline int partner(const Basis *b, int a) { return b->starts_pair[a] ? a + 1 : a > 0 && b->starts_pair[a - 1] ? a - 1 : a; }
+static inline int partner(const Basis *b, int a)
+{
+    return b->starts_pair[a] ? a + 1 : a > 0 && b->starts_pair[a - 1] ? a - 1 : a;
+}
 
 /* Only the first mode of a pair takes a lane, and conjugates are added later. So a real mode counts by half. */
 static inline double share_of(const Basis *b, int a) { return b->starts_pair[a] ? 1 : 0.5; }
@@ -36,7 +39,8 @@ static Lanes load_sources(State *s, const Basis *b, int first, int causal, int c
         const int is_causal = first + l < causal, a = f->leading[(first + l) % f->n_leading];
         const double share = first + l < count ? share_of(b, a) : 0;
         set_lane(&shift, l, times(s->eigenvalue[a], complex_of(is_causal ? 1 : -1, 0)));
-        set_lane((is_causal ? forward : w->modes) + a, l, times(is_causal ? f->spread[a] : s->eigenvector[a], complex_of(share, 0)));
+        set_lane((is_causal ? forward : w->modes) + a, l,
+            times(is_causal ? f->spread[a] : s->eigenvector[a], complex_of(share, 0)));
     }
     mix_pairs(b, INTO_MODES | TRANSPOSED, 1, WIDE, flat(w->modes));
     spread_adjoint(s, b);
@@ -99,7 +103,8 @@ static void add_conjugate_pairs(const Basis *b, Complex *value, double *gross)
             if (other < own) continue;
             value[own] = plus(value[own], conjugate(value[other]));
             value[other] = other == own ? value[own] : conjugate(value[own]);
-            gross[own] = gross[other] = gross[own] + gross[other];
+            gross[own] += gross[other];
+            gross[other] = gross[own];
         }
 }
 
@@ -111,11 +116,14 @@ static void curvature_in_modes(State *s, const Basis *b)
         const int first = clamp_modes(start);
         memset(w->rows, 0, sizeof w->rows);
         for (int e = group_begin(0, 2); e < group_end(0, 2); ++e) {
-            const int r = derivative_index[e].channel, p = derivative_index[e].species[0], q = derivative_index[e].species[1];
-            add_outer((p == q ? 0.5 : 1) * s->derivative[e], w->jump + r, b->from + q * NI + first, w->rows + curved_place[p]);
+            const int r = derivative_index[e].channel, p = derivative_index[e].species[0],
+                      q = derivative_index[e].species[1];
+            add_outer((p == q ? 0.5 : 1) * s->derivative[e], w->jump + r, b->from + q * NI + first,
+                w->rows + curved_place[p]);
         }
         for (int m = 0; m < MODES_AT_ONCE; ++m)
-            multiply(NI, N_CURVED, WIDE, s->fractions.back_transposed, flat(w->rows + m * LOOP_ROWS), flat(w->pairs + (first + m) * NI));
+            multiply(NI, N_CURVED, WIDE, s->fractions.back_transposed, flat(w->rows + m * LOOP_ROWS),
+                flat(w->pairs + (first + m) * NI));
     }
     mix_pairs(b, FROM_MODES | TRANSPOSED, 2, WIDE, flat(w->pairs));
 }
@@ -138,7 +146,8 @@ static void split_pair_terms(State *s, int first)
             add_rotated(1, f->vertex[at], &weight, &term);
             divide_lanes(&own, pole, &term);
             add_lanes(1, &term, &single);
-            EACH_LANE(l) gross[l] += fabs(term.re[l]) + fabs(term.im[l]) + inherited * (fabs(weight.re[l]) + fabs(weight.im[l]));
+            EACH_LANE(l)
+                gross[l] += fabs(term.re[l]) + fabs(term.im[l]) + inherited * (fabs(weight.re[l]) + fabs(weight.im[l]));
             Complex sum = f->pair[at];
             double size = f->pair_gross[at];
             for (int l = 0; l < LANES; ++l) {
@@ -185,7 +194,8 @@ static void expand_correction(State *s, const Basis *b)
         const Complex whole = plus(f->single[a], conjugate(f->single[mirror]));
         f->single[mirror] = conjugate(whole);
         f->single[a] = whole;
-        f->single_gross[a] = f->single_gross[mirror] = f->single_gross[a] + f->single_gross[mirror];
+        f->single_gross[a] += f->single_gross[mirror];
+        f->single_gross[mirror] = f->single_gross[a];
     }
 }
 
@@ -210,7 +220,8 @@ static int expand_in_fractions(State *s, const Basis *b, int is_corrected, size_
 }
 
 /* Adds Re(residue / (s - pole)) for all pairs, and the squares of their errors in units of rounding. */
-static void add_pair_fractions(const State *s, const double *restrict omega, double *restrict total, double *restrict squares)
+static void add_pair_fractions(
+    const State *s, const double *restrict omega, double *restrict total, double *restrict squares)
 {
     const Fractions *f = &s->fractions;
     double sum[LANES] = {0}, error[LANES] = {0};

@@ -26,11 +26,17 @@ static void to_exponential(double *u)
         Word bits;
         double m;
         memcpy(&bits, u + i, sizeof bits);
-        const int exponent = (int)((bits + 0x00095F619980C433u) >> 52) - 1023; /* carries where the mantissa passes sqrt 2 */
+        const int exponent =
+            (int)((bits + 0x00095F619980C433u) >> 52) - 1023; /* carries where the mantissa passes sqrt 2 */
         bits -= (Word)exponent << 52;
         memcpy(&m, &bits, sizeof m);
         const double t = (m - 1) / (m + 1), z = t * t;
-        const double series = 1 + z * (1 / 3. + z * (1 / 5. + z * (1 / 7. + z * (1 / 9. + z * (1 / 11. + z * (1 / 13. + z * (1 / 15. + z / 17)))))));
+        const double series = 1 +
+            z *
+                (1 / 3. +
+                    z *
+                        (1 / 5. +
+                            z * (1 / 7. + z * (1 / 9. + z * (1 / 11. + z * (1 / 13. + z * (1 / 15. + z / 17)))))));
         u[i] = -0.6931471805599453 * exponent - 2 * t * series;
     }
 }
@@ -60,14 +66,16 @@ static inline void fire(simulator_run *run, int r, const double *restrict change
     if (NX <= 8) { /* no branch depends on the channel, and the state stays in registers */
         for (int i = 0; i < NX; ++i) least = smaller(least, n[i] += change[r * NX + i]);
     } else
-        for (int k = 0; k < changed[r].count; ++k) least = smaller(least, n[changed[r].species[k]] += change[r * NX + changed[r].species[k]]);
+        for (int k = 0; k < changed[r].count; ++k)
+            least = smaller(least, n[changed[r].species[k]] += change[r * NX + changed[r].species[k]]);
     if (least < 0) {
         for (int i = 0; i < NX; ++i) n[i] -= change[r * NX + i];
         run->blocked_channel = r;
     }
 }
 
-int simulator_simulate(const double *parameters, double size, simulator_run *run, double *state, const double *change, double *averages, double *states)
+int simulator_simulate(const double *parameters, double size, simulator_run *run, double *state, const double *change,
+    double *averages, double *states)
 {
     double c[N_CONSTANTS + 1], n[NX], integral[NX] = {0}, waits[DRAWS], choices[DRAWS];
     double left = run->burn_in; /* until the next sample; the first is thrown away */

@@ -9,21 +9,23 @@ static inline size_t raised(size_t base, int exponent)
 }
 
 /* Applies a rows by columns matrix to the middle axis of in[before][columns][after]. */
-static void apply_on_axis(int rows, int columns, const double *matrix, const double *transposed, size_t before, size_t after,
-    const double *in, double *out)
+static void apply_on_axis(int rows, int columns, const double *matrix, const double *transposed, size_t before,
+    size_t after, const double *in, double *out)
 {
     if (after == 1) multiply(before, columns, (size_t)rows, in, transposed, out);
     else
-        for (size_t i = 0; i < before; ++i) multiply((size_t)rows, columns, after, matrix, in + i * columns * after, out + i * rows * after);
+        for (size_t i = 0; i < before; ++i)
+            multiply((size_t)rows, columns, after, matrix, in + i * columns * after, out + i * rows * after);
 }
 
 /* Applies it to every axis. `in`, `spare` and `out` must all differ. */
-static void apply_on_all_axes(int rows, int columns, const double *matrix, const double *transposed, int rank, int width,
-    const double *in, double *spare, double *out)
+static void apply_on_all_axes(int rows, int columns, const double *matrix, const double *transposed, int rank,
+    int width, const double *in, double *spare, double *out)
 {
     for (int axis = 0; axis < rank; ++axis) {
         double *target = (rank - axis) % 2 ? out : spare;
-        apply_on_axis(rows, columns, matrix, transposed, raised((size_t)rows, axis), raised((size_t)columns, rank - 1 - axis) * width, in, target);
+        apply_on_axis(rows, columns, matrix, transposed, raised((size_t)rows, axis),
+            raised((size_t)columns, rank - 1 - axis) * width, in, target);
         in = target;
     }
 }
@@ -60,7 +62,8 @@ static void mix_pairs(const Basis *b, int how, int rank, int width, double *x)
         if (!b->starts_pair[k]) continue;
         const Complex *p = how & FROM_MODES ? b->unmix[k] : b->mix[k];
         const Complex m[4] = {p[0], p[how & TRANSPOSED ? 2 : 1], p[how & TRANSPOSED ? 1 : 2], p[3]};
-        for (size_t before = 1, after = raised(NI, rank - 1), axis = 0; axis < (size_t)rank; ++axis, before *= NI, after /= NI)
+        for (size_t before = 1, after = raised(NI, rank - 1), axis = 0; axis < (size_t)rank;
+            ++axis, before *= NI, after /= NI)
             for (size_t i = 0; i < before; ++i) {
                 double *first = x + (i * NI + k) * after * width, *second = first + after * width;
                 if (width == WIDE) mix_lanes(after, m, (Lanes *)first, (Lanes *)second);
@@ -145,7 +148,8 @@ static void solve(const State *s, int rank, const Lanes *shift, int rounds, doub
     while (rounds-- > 0) {
         copy(residual, right, count);
         for (int axis = 0; axis < rank; ++axis) {
-            apply_on_axis(NX, NX, s->jacobian, s->jacobian_transposed, raised(NX, axis), count / raised(NX, axis + 1), x, first);
+            apply_on_axis(
+                NX, NX, s->jacobian, s->jacobian_transposed, raised(NX, axis), count / raised(NX, axis + 1), x, first);
             add_scaled(count, 1, first, residual);
         }
         for (size_t i = 0; shift && i < entries; ++i) {

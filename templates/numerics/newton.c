@@ -53,7 +53,8 @@ static int newton_step(State *s)
     double *step = s->vector;
     linearise(s->constant, s->x, p->slope, p->jacobian);
     clear(s->matrix, NI * NI);
-    for (int k = 0; k < N_JACOBIAN; ++k) add_reduced(s, jacobian_row[k], jacobian_column[k], p->jacobian[k], 0, s->matrix);
+    for (int k = 0; k < N_JACOBIAN; ++k)
+        add_reduced(s, jacobian_row[k], jacobian_column[k], p->jacobian[k], 0, s->matrix);
     for (int a = 0; a < NI; ++a) s->scale[a] = fabs(s->x[s->independent[a]]);
     for (int a = 0; a < NI; ++a) {
         double *row = s->matrix + a * NI, largest = 0;
@@ -83,7 +84,8 @@ static int is_balanced(State *s)
     rates(s->constant, s->x, s->derivative);
     clear(gross, NX);
     for (int r = 0; r < NR; ++r)
-        for (int k = change_start[r]; k < change_start[r + 1]; ++k) gross[change_species[k]] += fabs(s->jump[k] * s->derivative[r]);
+        for (int k = change_start[r]; k < change_start[r + 1]; ++k)
+            gross[change_species[k]] += fabs(s->jump[k] * s->derivative[r]);
     EACH_SPECIES(i)
         if (!(fabs(net[i]) <= 16 * DBL_EPSILON * gross[i])) return 0;
     return 1;
@@ -116,14 +118,18 @@ static int newton(State *s, double reach, Approach *approach)
         }
         if (!is_finite(sum) || !is_finite(relative) || distance > reach) return 0;
         if (iteration == 0) approach->distance = distance, approach->contraction = 0;
-        if (iteration > 0 && distance > 1e-4) approach->contraction = larger(approach->contraction, distance / last_distance);
-        if (iteration == 1) approach->contraction = larger(approach->contraction, smaller(0.5, distance / (last_distance + 1e-10)));
+        if (iteration > 0 && distance > 1e-4)
+            approach->contraction = larger(approach->contraction, distance / last_distance);
+        if (iteration == 1)
+            approach->contraction = larger(approach->contraction, smaller(0.5, distance / (last_distance + 1e-10)));
         if (is_finite(reach) && approach->contraction > 0.5) return 0;
         last_distance = distance;
         for (int a = 0; a < NI; ++a) s->x[s->independent[a]] += share * step[s->independent[a]];
         apply_laws(s, s->x);
         /* Either the next step would be lost in rounding, or rounding already keeps the steps from shrinking. */
-        if (relative < 1e-15 || (relative < 1e-6 && iteration > 0 && relative * relative * relative < 1e-16 * previous * previous)) return 1;
+        if (relative < 1e-15 ||
+            (relative < 1e-6 && iteration > 0 && relative * relative * relative < 1e-16 * previous * previous))
+            return 1;
         if (relative < 1e-3 && relative > 0.75 * previous && (relative < 1e-11 || is_balanced(s))) return 1;
         previous = relative;
     }

@@ -8,7 +8,8 @@ static inline int is_cancelled(const State *s) { return s->cancel && *s->cancel;
 
 static Program expansion(State *s)
 {
-    const Program program = {expansion_tensors, expansion_terms, expansion_factors, s->values, s->scratch, SCRATCH_LENGTH};
+    const Program program = {
+        expansion_tensors, expansion_terms, expansion_factors, s->values, s->scratch, SCRATCH_LENGTH};
     return program;
 }
 
@@ -121,7 +122,8 @@ static void add_contraction(const State *s, const Program *p, const Tensor *targ
 }
 
 /* out += the first axis of `in`, contracted with a leg. A real `in` fills every lane of a wide `out`. */
-static void add_attachment(const double *leg, size_t entries, int in_width, const double *in, int out_width, double *out)
+static void add_attachment(
+    const double *leg, size_t entries, int in_width, const double *in, int out_width, double *out)
 {
     for (int i = 0; i < NX; ++i, in += entries * in_width) {
         if (leg[i] == 0) continue;
@@ -136,7 +138,8 @@ static void add_transposition(const Factor *axes, int rank, int width, const dou
 {
     for (size_t k = 0, entries = raised(NX, rank); k < entries; ++k) {
         size_t source = 0, digits = k;
-        for (int axis = rank - 1; axis >= 0; --axis, digits /= NX) source += digits % NX * raised(NX, rank - 1 - axes[axis].axes);
+        for (int axis = rank - 1; axis >= 0; --axis, digits /= NX)
+            source += digits % NX * raised(NX, rank - 1 - axes[axis].axes);
         add_scaled((size_t)width, 1, in + source * width, out + k * width);
     }
 }
@@ -171,13 +174,16 @@ static void sum_terms(State *s, const Program *p, int number, int with_attachmen
     const int width = width_of(tensor);
     double *out = values_of(p, number);
     clear(out, entries * width);
-    for (const Term *term = p->terms + tensor->first_term; term < p->terms + tensor->first_term + tensor->n_terms; ++term) {
+    for (const Term *term = p->terms + tensor->first_term; term < p->terms + tensor->first_term + tensor->n_terms;
+        ++term) {
         const Factor *factor = p->factors + term->first_factor;
         if (is_cancelled(s)) return;
         if (term->kind == CONTRACTION) add_contraction(s, p, tensor, term, out);
-        else if (term->kind == TRANSPOSITION) add_transposition(factor, tensor->rank, width, values_of(p, factor->tensor), out);
+        else if (term->kind == TRANSPOSITION)
+            add_transposition(factor, tensor->rank, width, values_of(p, factor->tensor), out);
         else if (with_attachments)
-            add_attachment(s->leg[factor->axes], entries, width_of(p->tensors + factor->tensor), values_of(p, factor->tensor), width, out);
+            add_attachment(s->leg[factor->axes], entries, width_of(p->tensors + factor->tensor),
+                values_of(p, factor->tensor), width, out);
     }
     if (tensor->is_symmetric && NX > 1) symmetrise(tensor->rank, width, out);
 }

@@ -34,7 +34,8 @@ static void add_covariance(State *s, const Job *job)
             clear(s->vector, NX);
             add_attachment(s->leg[0], NX, 1, tensor, 1, s->vector);
             for (int j = i; j < n; ++j) {
-                const double value = weight[k] * unit_of(s, job, i) * unit_of(s, job, j) * project(s, output_at(job, j), s->vector);
+                const double value =
+                    weight[k] * unit_of(s, job, i) * unit_of(s, job, j) * project(s, output_at(job, j), s->vector);
                 add_term(job, k, (size_t)i * n + j, value);
                 if (j > i) add_term(job, k, (size_t)j * n + i, value);
                 else variance[k] = value;
@@ -67,7 +68,9 @@ static void spectral_column(State *s, const Job *job, const Basis *fast, const L
         reach(s, &latest_leg[1][order], 0);
     }
     for (int k = 0; k <= order; ++k)
-        column[k] = !fast ? (const Lanes *)result_of(s, &latest_leg[1][k]) : k == 0 || is_corrected ? s->column[k] : NULL;
+        column[k] = !fast            ? (const Lanes *)result_of(s, &latest_leg[1][k])
+            : k == 0 || is_corrected ? s->column[k]
+                                     : NULL;
 }
 
 static void watch_lanes(State *s, int order, const double *weight, double (*terms)[LANES])
@@ -112,7 +115,8 @@ static void add_spectrum(State *s, const Job *job, int slot)
         }
         watch_lanes(s, order, weight, terms);
         for (int k = 0; k <= order; ++k)
-            add_scaled((size_t)lanes_from(first, job->count), weight[k], terms[k], term_in(job, k) + slot * job->count + first);
+            add_scaled((size_t)lanes_from(first, job->count), weight[k], terms[k],
+                term_in(job, k) + slot * job->count + first);
     }
 }
 
@@ -130,7 +134,8 @@ static void add_cross_spectrum(State *s, const Job *job, int j)
             for (int i = 0; i < n; ++i) {
                 const Lanes half = project_lanes(s, output_at(job, i), column[k]);
                 const double scale = weight[k] * unit_of(s, job, i);
-                const size_t at = 2 * (((size_t)i * n + j) * job->count + first), mirror = 2 * (((size_t)j * n + i) * job->count + first);
+                const size_t at = 2 * (((size_t)i * n + j) * job->count + first),
+                             mirror = 2 * (((size_t)j * n + i) * job->count + first);
                 if (i == j) copy(own[k], half.re, LANES);
                 for (int l = 0; l < lanes_from(first, job->count); ++l) {
                     add_term(job, k, at + 2 * l, scale * half.re[l]);
@@ -171,7 +176,8 @@ static int add_correlation(State *s, const Job *job, int j)
         for (int k = 0; k <= order; ++k)
             for (int i = 0; i < n; ++i) {
                 const size_t pair = job->grid[t] >= 0 ? (size_t)i * n + j : (size_t)j * n + i;
-                add_term(job, k, pair * job->count + t, weight[k] * unit_of(s, job, i) * cumulant_now(s, 2, k, output_at(job, i)));
+                add_term(job, k, pair * job->count + t,
+                    weight[k] * unit_of(s, job, i) * cumulant_now(s, 2, k, output_at(job, i)));
             }
     }
     return OK;
@@ -207,7 +213,8 @@ static int add_cumulant(State *s, const Job *job, size_t row)
         if (status != OK) return status;
     }
     weigh_joint_terms(s, job, weight);
-    for (int k = 0; k <= order; ++k) add_term(job, k, row, weight[k] * cumulant_now(s, points, k, output_at(job, slots[points - 1])));
+    for (int k = 0; k <= order; ++k)
+        add_term(job, k, row, weight[k] * cumulant_now(s, points, k, output_at(job, slots[points - 1])));
     return OK;
 }
 
@@ -219,7 +226,8 @@ static void load_oscillating_leg(State *s, const Job *job, size_t first, int slo
     for (size_t l = 0; l < LANES; ++l) {
         const size_t row = (first + l < job->count ? first + l : job->count - 1) * given;
         double omega = 0;
-        for (int k = 0; k < given; ++k) omega += slot == given ? -job->grid[row + k] : slot == k ? job->grid[row + k] : 0;
+        for (int k = 0; k < given; ++k)
+            omega += slot == given ? -job->grid[row + k] : slot == k ? job->grid[row + k] : 0;
         s->leg_omega[leg][l] = omega;
     }
 }
@@ -242,7 +250,8 @@ static void add_polyspectrum(State *s, const Job *job, size_t first)
         for (int leg = 0; leg + 1 < points; ++leg) load_oscillating_leg(s, job, first, leg + (leg >= latest), leg);
         reach(s, &latest_leg[points - 1][order], 0);
         for (int k = 0; k <= order; ++k) {
-            const Lanes value = project_lanes(s, output_at(job, latest), (const Lanes *)result_of(s, &latest_leg[points - 1][k]));
+            const Lanes value =
+                project_lanes(s, output_at(job, latest), (const Lanes *)result_of(s, &latest_leg[points - 1][k]));
             add_complex_rows(job, k, first, weight[k], &value);
         }
     }

@@ -1,5 +1,5 @@
-/* ---- Radau IIA collocation with eight stages (order 15), with its matrix A diagonalised: A^-1 = X diag(pole) X^-1 ----
- * The nodes are the roots of P_8(2c - 1) - P_7(2c - 1), and the last row of X is all ones. */
+/* ---- Radau IIA collocation with eight stages (order 15), with its matrix A diagonalised: A^-1 = X diag(pole) X^-1
+ * ---- The nodes are the roots of P_8(2c - 1) - P_7(2c - 1), and the last row of X is all ones. */
 
 static const Lanes radau_pole =
     {{4.685494632821197, 7.738688146830548, 9.40637121369074, 10.169446006657514, 10.169446006657514,

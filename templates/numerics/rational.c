@@ -4,13 +4,16 @@
 
 /* Writes one lane's spectrum, with its correction `stride` doubles on if the terms are wanted. Returns its notes,
  * or -1 if the kernel cannot be trusted here. */
-static int rational_sweep(const Block *b, int lane, double unit, const Job *job, const double *restrict omega, double *restrict out)
+static int rational_sweep(
+    const Block *b, int lane, double unit, const Job *job, const double *restrict omega, double *restrict out)
 {
     double k[N_COEFFICIENTS], weight[ORDER + 1];
     weigh_terms(b->size[lane], 2, unit * unit, weight);
-    const double scale = b->time_scale[lane], linear = weight[0], correction = job->request.order ? weight[ORDER > 0] : 0;
+    const double scale = b->time_scale[lane], linear = weight[0],
+                 correction = job->request.order ? weight[ORDER > 0] : 0;
     if (!b->is_trusted[lane] || !(job->widest * scale < WIDEST_RATIONAL) || !(linear + correction < 1e100)) return -1;
-    for (int i = 0; i < N_COEFFICIENTS; ++i) k[i] = b->coefficient[i][lane] * (i < N_LINEAR ? linear : i < N_TOP ? correction : 1);
+    for (int i = 0; i < N_COEFFICIENTS; ++i)
+        k[i] = b->coefficient[i][lane] * (i < N_LINEAR ? linear : i < N_TOP ? correction : 1);
     const size_t count = job->count;
     long long breakdowns = 0;
     if (job->request.terms && job->request.order) {

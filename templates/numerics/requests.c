@@ -20,7 +20,8 @@ static int check_parameters(State *s)
     if (!(s->size > 0 && is_finite(s->size))) return BAD_SIZE;
     for (int i = 0; i < NX; ++i) {
         if (!(s->volume[i] > 0 && is_finite(s->volume[i]))) return blame_species(s, BAD_VOLUME, i, s->volume[i]);
-        if (!(s->initial[i] >= 0 && is_finite(s->initial[i]))) return blame_species(s, BAD_INITIAL_VALUE, i, s->initial[i]);
+        if (!(s->initial[i] >= 0 && is_finite(s->initial[i])))
+            return blame_species(s, BAD_INITIAL_VALUE, i, s->initial[i]);
     }
     for (int r = 0; r < NR && NAMED_STOICHIOMETRY; ++r)
         for (int k = change_start[r]; k < change_start[r + 1]; ++k)
@@ -62,7 +63,8 @@ static int prepare(State *s)
     return OK;
 }
 
-/* Checks a request, and fills in everything of the job but its grid. Returns the doubles in one row of the grid, or -1. */
+/* Checks a request, and fills in everything of the job but its grid. Returns the doubles in one row of the grid, or -1.
+ */
 static int plan_job(int quantity, const Request *request, size_t count, double *out, Job *job)
 {
     if (!request || !out || request->order < 0 || request->order > ORDER || request->n_species < 0) return -1;
@@ -104,7 +106,10 @@ static int set_grid(int quantity, int row_length, const double *grid, Job *job)
     return all_finite;
 }
 
-static inline size_t result_length(const Job *job) { return job->stride * (job->request.terms ? job->request.order + 1 : 1); }
+static inline size_t result_length(const Job *job)
+{
+    return job->stride * (job->request.terms ? job->request.order + 1 : 1);
+}
 
 static int add_quantity(State *s, int quantity, const Job *job)
 {
@@ -117,8 +122,10 @@ static int add_quantity(State *s, int quantity, const Job *job)
         if (quantity == CROSS_SPECTRUM) add_cross_spectrum(s, job, slot);
         if (quantity == CORRELATION) status = add_correlation(s, job, slot);
     }
-    for (size_t row = 0; quantity == CUMULANT && row < job->count && status == OK; ++row) status = add_cumulant(s, job, row);
-    for (size_t row = 0; quantity == POLYSPECTRUM && row < job->count && !is_cancelled(s); row += LANES) add_polyspectrum(s, job, row);
+    for (size_t row = 0; quantity == CUMULANT && row < job->count && status == OK; ++row)
+        status = add_cumulant(s, job, row);
+    for (size_t row = 0; quantity == POLYSPECTRUM && row < job->count && !is_cancelled(s); row += LANES)
+        add_polyspectrum(s, job, row);
     return is_cancelled(s) ? CANCELLED : status;
 }
 

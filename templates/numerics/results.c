@@ -10,7 +10,10 @@ typedef struct {
     double *out;
 } Job;
 
-static inline int output_at(const Job *job, int slot) { return job->request.species ? job->request.species[slot] : slot; }
+static inline int output_at(const Job *job, int slot)
+{
+    return job->request.species ? job->request.species[slot] : slot;
+}
 
 /* What turns a species' own quantity into the unit that was asked for. */
 static inline double unit_of(const State *s, const Job *job, int slot)
@@ -33,14 +36,16 @@ static void load_leg(const State *s, int output, double *leg)
 static inline double project(const State *s, int output, const double *vector)
 {
     double sum = 0;
-    for (int k = output_start[output]; vector && k < output_start[output + 1]; ++k) sum += s->output_weight[k] * vector[output_species[k]];
+    for (int k = output_start[output]; vector && k < output_start[output + 1]; ++k)
+        sum += s->output_weight[k] * vector[output_species[k]];
     return sum;
 }
 
 static Lanes project_lanes(const State *s, int output, const Lanes *vector)
 {
     Lanes sum = {{0}, {0}};
-    for (int k = output_start[output]; vector && k < output_start[output + 1]; ++k) add_lanes(s->output_weight[k], vector + output_species[k], &sum);
+    for (int k = output_start[output]; vector && k < output_start[output + 1]; ++k)
+        add_lanes(s->output_weight[k], vector + output_species[k], &sum);
     return sum;
 }
 
@@ -57,7 +62,10 @@ static inline void weigh_terms(double size, int points, double units, double *we
 static inline double *term_in(const Job *job, int k) { return job->out + (job->request.terms ? k * job->stride : 0); }
 static inline void add_term(const Job *job, int k, size_t at, double value) { term_in(job, k)[at] += value; }
 
-static inline int breaks_series(double leading, double term, double sum) { return (fabs(term) > fabs(leading)) | (sum < 0); }
+static inline int breaks_series(double leading, double term, double sum)
+{
+    return (fabs(term) > fabs(leading)) | (sum < 0);
+}
 
 /* Notes a breakdown in the weighted terms of something that cannot be negative. */
 static inline void watch_series(State *s, int order, const double *terms)
@@ -70,4 +78,7 @@ static inline void watch_series(State *s, int order, const double *terms)
 }
 
 /* Lanes in use in the block that starts at row `first`. */
-static inline int lanes_from(size_t first, size_t count) { return count - first < LANES ? (int)(count - first) : LANES; }
+static inline int lanes_from(size_t first, size_t count)
+{
+    return count - first < LANES ? (int)(count - first) : LANES;
+}

@@ -11,7 +11,8 @@ static int factor_step(State *s, double shift)
     return sign;
 #else
     clear(p->lu, NX * NX);
-    for (int k = 0; k < N_JACOBIAN; ++k) p->lu[step_order[jacobian_row[k]] * NX + step_order[jacobian_column[k]]] = -p->jacobian[k];
+    for (int k = 0; k < N_JACOBIAN; ++k)
+        p->lu[step_order[jacobian_row[k]] * NX + step_order[jacobian_column[k]]] = -p->jacobian[k];
     EACH_SPECIES(i) p->lu[i * NX + i] += shift;
     return lu_factor(NX, p->lu, s->pivot);
 #endif

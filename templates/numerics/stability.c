@@ -48,7 +48,8 @@ static int check_rates(State *s)
     for (int e = 0; e < N_DERIVATIVES; ++e) all_finite &= is_finite(s->derivative[e]);
     for (int e = 0; !all_finite && e < N_DERIVATIVES; ++e)
         if (!is_finite(s->derivative[e]))
-            return blame_channel(s, e < NR ? UNDEFINED_RATE : NOT_SMOOTH, derivative_index[e].channel, s->derivative[e]);
+            return blame_channel(
+                s, e < NR ? UNDEFINED_RATE : NOT_SMOOTH, derivative_index[e].channel, s->derivative[e]);
     const int kink = channel_at_kink(s->constant, s->x);
     return kink >= 0 ? blame_channel(s, NOT_SMOOTH, kink, 0) : OK;
 }
@@ -59,7 +60,8 @@ static int check_signs(State *s)
         if (s->derivative[r] >= 0) continue;
         double gross = 0; /* a difference that should be zero may be rounded to either side */
         for (int e = group_begin(0, 1); e < group_end(0, 1); ++e)
-            if (derivative_index[e].channel == r) gross += fabs(s->derivative[e] * s->x[derivative_index[e].species[0]]);
+            if (derivative_index[e].channel == r)
+                gross += fabs(s->derivative[e] * s->x[derivative_index[e].species[0]]);
         if (s->derivative[r] < -1e-11 * gross) return blame_channel(s, NEGATIVE_RATE, r, s->derivative[r]);
         s->derivative[r] = 0;
     }
@@ -153,7 +155,10 @@ static int judge_eigenvalues(State *s, double fastest)
     s->slowest = HUGE_VAL;
     for (int a = 0; a < s->n_live; ++a) {
         const Complex value = s->eigenvalue[a];
-        if (value.im != 0) s->damping = smaller(s->damping, -value.re / modulus(value));
+        if (value.im > 0 && -value.re < s->damping * modulus(value)) {
+            s->damping = -value.re / modulus(value);
+            s->least_damped = value;
+        }
         if (-value.re < s->slowest) {
             s->slowest = -value.re;
             s->diagnosis.value = value.re;
@@ -165,7 +170,7 @@ static int judge_eigenvalues(State *s, double fastest)
     if (s->is_stiff) {
         const double error = DBL_EPSILON * rounding_gain(s);
         if (!(error < 1e-2)) return UNSTABLE;
-        if (error > 1e-6) s->notes |= NOTE_ROUNDING;
+        if (error > 1e-7) s->notes |= NOTE_ROUNDING;
     }
     return OK;
 }

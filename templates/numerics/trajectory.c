@@ -1,6 +1,7 @@
 /* ---- The steady state that the rate equations reach from the initial values ---- */
 
 #define COARSE 1e-2 /* relative error of a step, by an estimate one order below the method */
+#define MEDIUM 1e-4
 #define FINE 1e-6
 #define REACH 0.2 /* Newton's method takes over when its first step is shorter than this share of the state */
 #define CAREFUL_REACH 0.01
@@ -102,7 +103,8 @@ static int advance(State *s, Course *course)
     Path *p = &s->path;
     double h = smaller(course->step, course->longest_step), error = HUGE_VAL, change = 0;
     /* Has a mode been growing fast enough to matter? It magnifies errors, and near a saddle they pick the basin. */
-    if (!course->met_instability && course->steps % 2) course->met_instability = factor_step(s, 0.3 / course->time) <= 0;
+    if (!course->met_instability && course->steps % 2)
+        course->met_instability = factor_step(s, 0.3 / course->time) <= 0;
     for (int tries = 0; !(error <= 1); ++tries) {
         if (tries == 100) return 0;
         if (tries > 0) h *= larger(0.1, 0.8 / sqrt(smaller(error, 1e4)));
@@ -132,7 +134,11 @@ static int try_to_arrive(State *s, Course *course)
 {
     Approach approach;
     const int is_overdue = course->escape_deadline > 0 && course->time >= course->escape_deadline;
-    const int status = settle(s, IS_LINEAR ? HUGE_VAL : course->met_instability || course->tolerance < COARSE ? CAREFUL_REACH : REACH, &approach);
+    const int status = settle(s,
+        IS_LINEAR                                                   ? HUGE_VAL
+            : course->met_instability || course->tolerance < COARSE ? CAREFUL_REACH
+                                                                    : REACH,
+        &approach);
     course->next_try = 1.3 * course->time;
     if (is_overdue) course->escape_deadline = 0, course->longest_step = HUGE_VAL;
     if (status == NO_STEADY_STATE) return UNDECIDED;
@@ -159,7 +165,8 @@ static int judge_centre(State *s, const Course *course)
     Approach approach;
     mark_the_dead(s);
     EACH_SPECIES(i)
-        if (!s->is_dead[i] && s->path.integral[i] > 0) s->x[i] = s->path.integral[i] / (course->time - course->window_start);
+        if (!s->is_dead[i] && s->path.integral[i] > 0)
+            s->x[i] = s->path.integral[i] / (course->time - course->window_start);
     return newton(s, HUGE_VAL, &approach) && !would_regrow(s) ? examine(s) : NO_STEADY_STATE;
 }
 
@@ -219,11 +226,13 @@ static int explain(State *s)
     return status == OK ? NO_STEADY_STATE : status;
 }
 
-static int follow(State *s, Course *course, double tolerance)
+/* If `mode` is not zero, steps resolve its oscillation for as long as it should take to decay. */
+static int follow(State *s, Course *course, double tolerance, Complex mode)
 {
     Path *p = &s->path;
     int status = set_out(s, course, tolerance);
     if (status != OK) return status;
+    if (mode.im != 0) course->longest_step = 0.4 / modulus(mode), course->escape_deadline = 20 / -mode.re;
     while (!(s->cancel && *s->cancel)) {
         const int is_overdue = course->escape_deadline > 0 && course->time >= course->escape_deadline;
         if (is_overdue || (course->is_calm && course->time >= course->next_try))
@@ -244,13 +253,17 @@ static int follow(State *s, Course *course, double tolerance)
     return CANCELLED;
 }
 
+/* A coarse run, and a careful one after it wherever the coarse one could have been misled. */
 static int search_steady_state(State *s)
 {
+    const Complex none = {0, 0};
     Course course;
-    const int status = follow(s, &course, COARSE);
+    const int status = follow(s, &course, COARSE, none);
     const int is_doubtful = course.met_instability || status == NO_STEADY_STATE || status == OSCILLATING;
-    if (!is_doubtful || status == CANCELLED) return status;
-    const int careful = follow(s, &course, FINE);
-    if (careful != NO_STEADY_STATE) return careful;
-    return status == OK ? follow(s, &course, COARSE) : status; /* the fine steps ran out */
+    /* Long steps damp an oscillation, and could collapse a limit cycle onto a weakly damped point inside it. */
+    const int rings = status == OK && !IS_LINEAR && s->damping < 0.1;
+    if (!(is_doubtful || rings) || status == CANCELLED) return status;
+    const int careful = follow(s, &course, is_doubtful ? FINE : MEDIUM, rings ? s->least_damped : none);
+    const int ran_out = careful == NO_STEADY_STATE || (careful == UNBOUNDED && status == OK);
+    return ran_out ? follow(s, &course, COARSE, none) : careful;
 }

@@ -88,13 +88,14 @@ typedef struct {
     double link[NC + 1][NX], total[NC + 1]; /* dependent species = total + link x independent species */
     double jacobian[NX * NX], jacobian_transposed[NX * NX];
     double matrix[NX * NX], rotation[NI * NI], spare[NI * NI], duals[NI * NI], vector[NX], scale[NX];
-    Complex eigenvalue[NI], eigenvector[NI];
+    Complex eigenvalue[NI], eigenvector[NI], least_damped;
     double leg[POINTS][NX];
     double damping, slowest; /* the least -Re(eigenvalue) / |eigenvalue|, and the least -Re(eigenvalue) */
     Diagnosis diagnosis;
     const volatile int *cancel;
 
-    int independent[NI], dependent[NC + 1], place[NX]; /* place: a position among the former, or -1 - one among the latter */
+    int independent[NI], dependent[NC + 1];
+    int place[NX]; /* of a species among the independent ones, or -1 minus that among the dependent ones */
     int is_dead[NX], ranking[NX], pivot[NX];
     int is_ready[N_TENSORS];
     int n_live, is_stiff, eigen_is_ready, eigen_is_usable, shifts_are_ready, status, notes;

@@ -38,8 +38,8 @@ class _Box:
         link = np.linalg.lstsq(process.change[:, free], process.change, rcond=None)[0]
         exact = centre + (corners + low - centre[free]) @ link
         states = np.round(exact)
-        is_possible = (abs(exact - states) < 1e-6).all(axis=1) & (states >= 0).all(axis=1)
-        rates = np.where(is_possible[:, None], process.propensities(states), 0)
+        is_possible = ((abs(exact - states) < 1e-6) & (states >= 0)).all(axis=1, keepdims=True)
+        rates = np.where(is_possible, process.propensities(states), 0)
 
         is_blocked = np.stack([(states + change < 0).any(axis=1) for change in process.change], axis=1)
         landing = corners[:, None, :] + process.change[:, free].astype(int)
@@ -53,9 +53,8 @@ class _Box:
         home = int(np.ravel_multi_index(tuple((centre[free] - low).astype(int)), shape))
         keep = labels == labels[home]
         if not np.isfinite(rates[keep]).all():
-            raise ModelError(
-                f"the law of {process.channels[np.argwhere(~np.isfinite(rates[keep]))[0, 1]]} is undefined in a state that the process visits"
-            )
+            channel_name = process.channels[np.argwhere(~np.isfinite(rates[keep]))[0, 1]]
+            raise ModelError(f"the law of {channel_name} is undefined in a state that the process visits")
         inside = jumps[keep][:, keep]
         self.states, self._home = states[keep], int(keep[:home].sum())
         self.generator = (inside - sparse.diags_array(inside.sum(axis=0))).tocsc()

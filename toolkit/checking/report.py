@@ -79,9 +79,14 @@ class Report:
             {key: f"{value:.1e}" if key.startswith(("error", "uncertainty")) else value for key, value in row.items()}
             for row in self.rows()
         ]
-        return "\n".join([
-            f"{self.name} at size {self.size:g}, in {'molecules' if self.units == 'molecules' else 'model units'}, against {source.format(**self.details)}",
-            format_table(rows),
-            f"Errors are relative. For spectra: the root mean square over {len(self.omega)} frequencies up to {self.omega.max():.3g}.",
-            *(f"Note: {text}." for text in self.excursions + self.remarks),
-        ])  # fmt: skip
+        return "\n".join(
+            [
+                f"{self.name} at size {self.size:g}, in "
+                f"{'molecules' if self.units == 'molecules' else 'model units'}, against "
+                f"{source.format(**self.details)}",
+                format_table(rows),
+                f"Errors are relative. For spectra: the root mean square over {len(self.omega)} frequencies "
+                f"up to {self.omega.max():.3g}.",
+                *(f"Note: {text}." for text in self.excursions + self.remarks),
+            ]
+        )

@@ -55,7 +55,8 @@ def plan_simulation(process: ExactProcess, mean: Floats, relaxation: float, top:
     room = _MOST_NUMBERS // (segment * len(mean))
     if room < _FEWEST_SEGMENTS:
         raise ModelError(
-            f"simulation is hopeless: frequencies up to {top:.3g} and a relaxation time of {relaxation:.3g} need too long a record"
+            f"simulation is hopeless: frequencies up to {top:.3g} and a relaxation time of {relaxation:.3g} "
+            "need too long a record"
         )
     segments = int(min(_MOST_SEGMENTS, room, (budget - burn_in_events) / max(segment_events, 1)))
     return Schedule(_BURN_IN * relaxation, interval, segment, segments, burn_in_events + segments * segment_events)

@@ -101,7 +101,10 @@ def _cost(about: dict[str, Any], order: int) -> str:
     from ..compiler.expansion.cost import check_affordable, estimate
 
     check_affordable(len(about["state"]), order, 2, is_linear=False)
-    return f"order {order} takes at most {estimate(len(about['state']), order, 2, is_linear=False).memory / 2**20:.2g} MiB of workspace"
+    return (
+        f"order {order} takes at most "
+        f"{estimate(len(about['state']), order, 2, is_linear=False).memory / 2**20:.2g} MiB of workspace"
+    )
 
 
 def _sections(about: dict[str, Any], chosen: list[str]) -> dict[str, list[dict[str, Any]]]:
@@ -118,18 +121,31 @@ def _sections(about: dict[str, Any], chosen: list[str]) -> dict[str, list[dict[s
         return "rule" if outputs[name]["is_rule"] else "changing" if name in about["state"] else "unchanged"
 
     return {
-        "species": labelled([
-            {"name": name, "role": role(name), "quantity": "amount" if outputs[name]["is_amount"] else "concentration", "initial": values.get(name)}
-            for name in chosen or outputs
-        ]),
-        "parameters": labelled([
-            {"name": p["name"], "value": p["value"], "kind": p["kind"] + " (fixed)" * p["is_fixed"] + (f" = {p['formula']}" if p["formula"] else "")}
-            for p in about["parameters"]
-            if p["kind"] != "initial value"
-        ]),
+        "species": labelled(
+            [
+                {
+                    "name": name,
+                    "role": role(name),
+                    "quantity": "amount" if outputs[name]["is_amount"] else "concentration",
+                    "initial": values.get(name),
+                }
+                for name in chosen or outputs
+            ]
+        ),
+        "parameters": labelled(
+            [
+                {
+                    "name": p["name"],
+                    "value": p["value"],
+                    "kind": p["kind"] + " (fixed)" * p["is_fixed"] + (f" = {p['formula']}" if p["formula"] else ""),
+                }
+                for p in about["parameters"]
+                if p["kind"] != "initial value"
+            ]
+        ),
         "conservation_laws": [{"total": law} for law in about["laws"]],
         "reactions": about["channels"],
-    }  # fmt: skip
+    }
 
 
 class Quantity(StrEnum):

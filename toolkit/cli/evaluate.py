@@ -71,7 +71,9 @@ def moments(
     """Means, variances and covariances, summed to each order."""
     call = _Call(model, values, size, order, species, units, propensities, output, plot)
     mean, covariance, names = call.by_order("mean"), call.by_order("covariance"), call.species
-    entries = [("mean", name, None, mean[:, i]) for i, name in enumerate(names)]
+    entries: list[tuple[str, str, str | None, Floats]] = [
+        ("mean", name, None, mean[:, i]) for i, name in enumerate(names)
+    ]
     entries += [("variance", name, None, covariance[:, i, i]) for i, name in enumerate(names)]
     entries += [
         ("covariance", names[i], names[j], covariance[:, i, j])

@@ -86,7 +86,8 @@ def sweep(
         header, rows = flatten(dataset[list(_PRINTED_COLUMNS)])
         print(format_table([dict(zip(header, row, strict=True)) for row in itertools.islice(rows, _PRINTED_ROWS)]))
         print(
-            f"{min(_PRINTED_ROWS, dataset['mean'].size)} of {dataset['mean'].size} rows; -o FILE saves them all, with more columns"
+            f"{min(_PRINTED_ROWS, dataset['mean'].size)} of {dataset['mean'].size} rows; -o FILE saves them "
+            "all, with more columns"
         )
 
 
@@ -152,7 +153,8 @@ def diagrams(
     if rows:
         print(format_table(rows))
         print(
-            "V(l,u;s) has l lower and u upper legs, from the Ω^-s part. → is F, ~ is Δ, and x1, x2, .. are the external legs."
+            "V(l,u;s) has l lower and u upper legs, from the Ω^-s part. → is F, ~ is Δ, and x1, x2, .. are "
+            "the external legs."
         )
     for sheet in filter(None, [output, plot if species is None else None]):
         from ..plots.diagram_sheet import MOST_DIAGRAMS, draw_sheet
@@ -164,9 +166,16 @@ def diagrams(
 
 
 def _evaluate(
-    path: Path, found: list[Any], rows: list[dict[str, Any]], species: str, params: dict[str, float], size: float | None,
-    omega: str | None, order: int, plot: Path | None,
-) -> None:  # fmt: skip
+    path: Path,
+    found: list[Any],
+    rows: list[dict[str, Any]],
+    species: str,
+    params: dict[str, float],
+    size: float | None,
+    omega: str | None,
+    order: int,
+    plot: Path | None,
+) -> None:
     model = o.open_model(path, order, o.Propensities.mass_action)
     title = f"{species} in " + heading(model.name, model.size if size is None else size, "model", params)
     grid = grids.frequencies(model.eigenvalues(params=params)) if omega is None else grids.parse_grid(omega)

@@ -70,7 +70,8 @@ def _checked(header: list[str], row: list[str], where: str) -> list[str]:
     for name, cell in cells.items():
         if not _NUMBER.fullmatch(cell):
             raise ArgumentError(
-                f"{where}: {name} is {repr(cell) if cell else 'empty'}; write a plain number, without thousands separators"
+                f"{where}: {name} is {repr(cell) if cell else 'empty'}; write a plain number, without "
+                "thousands separators"
             )
     return list(cells.values())
 
