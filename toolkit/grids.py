@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from .runtime.arguments import Floats
 from .runtime.errors import ArgumentError
 
-_WIDE_SPAN = 30  # rates further apart than this need a logarithmic axis
+_WIDE_SPAN = 8  # rates further apart than this need a logarithmic axis
 
 
 def _living(eigenvalues: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -27,7 +27,7 @@ def frequencies(eigenvalues: NDArray[np.complex128], count: int = 241, highest: 
 def lags(eigenvalues: NDArray[np.complex128]) -> Floats:
     modes = _living(eigenvalues)
     end, fast = 5 / abs(modes.real).min(), abs(modes).max()
-    if fast < _WIDE_SPAN * abs(modes).min():
+    if fast < 3 * _WIDE_SPAN * abs(modes).min():
         return np.linspace(0, end, int(np.clip(4 * end * abs(modes.imag).max(), 200, 4000)) + 1)
     return np.concatenate([[0], np.geomspace(0.05 / fast, end, 240)])
 

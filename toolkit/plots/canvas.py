@@ -21,6 +21,7 @@ _FORMATS = ("png", "svg", "pdf")
 _STYLE = {
     "text.usetex": False,
     "svg.hashsalt": "kampen",
+    "hatch.linewidth": 0.4,
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,

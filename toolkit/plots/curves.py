@@ -13,6 +13,7 @@ from .canvas import COLOURS, MOST_PANELS, order_style, panels
 if TYPE_CHECKING:
     from ..checking.report import Report
 
+_SMALLEST_ERROR = 1e-8
 _AXES = {"spectrum": ("angular frequency ω", "S(ω)"), "correlation": ("lag τ", "C(τ)")}
 
 
@@ -86,9 +87,13 @@ def plot_report(report: "Report", path: PathLike) -> None:
             )
         all_axes[0].legend(reverse=True)
         for axes, (name, errors) in zip(all_axes[len(species) :], report.errors.items(), strict=True):
-            shown = np.clip(np.nan_to_num(errors[:, : len(species)]), 1e-12, 1e3)
+            shown = np.clip(np.nan_to_num(errors[:, : len(species)]), _SMALLEST_ERROR, 1e3)
             _draw_bars(axes, species, shown)
-            axes.set(title=f"relative error of the {name}", yscale="log", ylim=(shown.min() / 10, shown.max() * 3))
+            axes.set(
+                title=f"relative error of the {name}",
+                yscale="log",
+                ylim=(max(shown.min() / 10, _SMALLEST_ERROR), shown.max() * 3),
+            )
             if report.method == "simulation":
                 noise = [row["uncertainty"] for row in report.rows() if row["quantity"] == name][: len(species)]
                 axes.hlines(
@@ -99,7 +104,7 @@ def plot_report(report: "Report", path: PathLike) -> None:
                     ":",
                     label="sampling error",
                 )
-        all_axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
+        all_axes[-1].legend(loc="lower right", frameon=True)
 
 
 def plot_contributions(path: PathLike, title: str, omega: Floats, shares: Floats) -> None:

@@ -32,7 +32,7 @@ def plot_sweep(path: PathLike, dataset: xarray.Dataset, shown: Sequence[str]) ->
                 _draw_lines(axes, dataset[variable].sel(species=name), axes_names[0], name)
             all_axes[0].legend()
         return
-    title = f"{dataset.attrs['model']}{size}. Grey: no stable steady state. White: not defined."
+    title = f"{dataset.attrs['model']}{size}. Grey: no stable steady state. White: not defined. Hatched: broken down."
     fields = [dataset[variable].sel(species=name) for variable, name in pairs]
     layers = [
         (field, layer)
@@ -43,7 +43,11 @@ def plot_sweep(path: PathLike, dataset: xarray.Dataset, shown: Sequence[str]) ->
         path, title, min(len(layers), MOST_PANELS), min(4, len(layers) // dataset.sizes["species"])
     ) as all_axes:
         for axes, (field, layer) in zip(all_axes, layers, strict=False):
+            is_broken = dataset["correction"].sel(species=field["species"]) > 1
             _draw_map(axes, layer, _colour_scale(field), dataset["status"].values != "ok", axes_names)
+            if "order" in layer.coords and layer["order"] > 0 and is_broken.any():
+                x, y = (layer[name].values for name in axes_names)
+                axes.contourf(x, y, is_broken.values.T, [0.5, 1.5], colors="none", hatches=["///"])
 
 
 def _draw_lines(axes: Any, field: xarray.DataArray, along: str, species: str) -> None:
@@ -69,10 +73,11 @@ def _draw_lines(axes: Any, field: xarray.DataArray, along: str, species: str) ->
 def _colour_scale(field: xarray.DataArray) -> Normalize:
     """One scale for all orders, so that they can be compared. The divergence at a bifurcation is left off it."""
     values = field.values[np.isfinite(field.values)]
+    values = values[values >= 0] if field.name != "mean" else values  # the others are negative only in a breakdown
     if field.name == "peak_count":
         return BoundaryNorm(np.arange(max(values.max(initial=0), 1) + 2) - 0.5, 256)
     low, high = np.quantile(values, [0.02, 0.98]) if values.size else (0, 1)
-    return LogNorm(low, high) if 0 < 50 * low < high else Normalize(low, high)
+    return LogNorm(low, high) if 0 < 20 * low < high else Normalize(low, high)
 
 
 def _draw_map(axes: Any, layer: xarray.DataArray, scale: Normalize, is_unstable: Any, names: list[str]) -> None:
