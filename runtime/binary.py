@@ -1,5 +1,6 @@
 """A built extension module, where it can run, and how it is loaded."""
 
+import contextlib
 import functools
 import importlib.machinery
 import importlib.util
@@ -15,6 +16,12 @@ from .errors import BuildError
 
 PREFIX = "kampen_model"  # of the C names inside every module; they are hidden, so modules do not clash
 
+# The other flags of x86 tell of power management, virtualisation and the like, which differ between equal CPUs.
+_X86_INSTRUCTIONS = (
+    "3dnow", "abm", "adx", "aes", "amx", "apx", "avx", "bmi", "cx16", "f16c", "fma", "gfni", "lahf", "movbe", "pclmul",
+    "pni", "popcnt", "sha", "sse", "ssse", "tbm", "vaes", "vpclmul", "xop",
+)  # fmt: skip
+
 _LOADED: dict[str, ModuleType] = {}
 _LOADING = threading.Lock()
 
@@ -26,17 +33,15 @@ def platform_tag() -> str:
 
 @functools.cache
 def cpu_features() -> tuple[str, ...]:
-    """All that `-march=native` may have used."""
-    from numpy._core._multiarray_umath import __cpu_features__ as seen_by_numpy  # type: ignore[import-not-found,unused-ignore]
-
-    features = {name for name, is_present in seen_by_numpy.items() if is_present}
-    try:
-        with Path("/proc/cpuinfo").open() as lines:
-            return tuple(
-                sorted(next(line for line in lines if line.startswith(("flags", "Features"))).split(":")[1].split())
-            )
-    except (OSError, StopIteration):
-        return (*sorted(features), platform.processor())
+    """All that a compiler may have used when it built for this CPU."""
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open(encoding="ascii", errors="replace") as lines:
+        for line in lines:
+            if line.startswith("flags"):
+                return tuple(sorted(flag for flag in line.split() if flag.startswith(_X86_INSTRUCTIONS)))
+            if line.startswith("Features"):
+                return tuple(sorted(line.partition(":")[2].split()))
+    seen_by_numpy = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
+    return (*sorted(name for name, is_present in seen_by_numpy.items() if is_present), platform.processor())
 
 
 @dataclass(frozen=True)

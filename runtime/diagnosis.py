@@ -60,51 +60,57 @@ class Diagnostician:
         if flags.statuses and raises:
             status = min(flags.statuses, key=flags.statuses.__getitem__)
             failed = sum(count for _, count in flags.statuses.values())
-            raise self.error(status, sets, flags.statuses[status][0], failed)
+            raise self.error(status, sets, flags.statuses[status][0], failed, flags.diagnosis)
         for note, (first, count) in sorted(flags.notes.items()):
             where = f" in {count} of {sets.count} sets, first in {sets.describe(first)}" if sets.arrays else ""
-            if note == self._kernel.constant("NOTE_EXTINCT"):
-                names = self._extinct(sets.values_at(first))
-                warn(
-                    f"{', '.join(names)} {'dies' if len(names) == 1 else 'die'} out{where}, with zero mean and noise",
-                    ModelWarning,
-                )
-            elif note == self._kernel.constant("NOTE_BREAKDOWN"):
-                size = sets.values_at(first).get(SIZE, self._description["size"])
-                symptom = "a correction is larger than its leading term, or the result is negative"
-                warn(f"the series has broken down at size {size:.6g}{where}: {symptom}", AccuracyWarning)
-            else:
-                warn(
-                    f"the rates span so many decades{where} that rounding may leave fewer than six right digits",
-                    AccuracyWarning,
-                )
+            warn(*self._warning(note, sets.values_at(first), where))
 
-    def error(self, status: int, sets: Sets, index: int, failed: int = 1) -> Error:
+    def _warning(self, note: int, values: dict[int, float], where: str) -> tuple[str, type[Warning]]:
+        if note == self._kernel.constant("NOTE_EXTINCT"):
+            names = self._extinct(values)
+            verb = "dies" if len(names) == 1 else "die"
+            return f"{', '.join(names)} {verb} out{where}, with zero mean and noise", ModelWarning
+        if note == self._kernel.constant("NOTE_BREAKDOWN"):
+            size = values.get(SIZE, self._description["size"])
+            symptom = "a correction is larger than its leading term, or the result is negative"
+            return f"the series has broken down at size {size:.6g}{where}: {symptom}", AccuracyWarning
+        if note == self._kernel.constant("NOTE_NET_RATE"):
+            reaction = self._details(self._diagnose(values))["reaction"]
+            symptom = f"the law of reaction {reaction} is zero at the steady state and negative beside it{where}"
+            return f"{symptom}, so it adds no noise; if it is a net rate, write it as two reactions", ModelWarning
+        return f"the rates span so many decades{where} that rounding may leave under six right digits", AccuracyWarning
+
+    def error(self, status: int, sets: Sets, index: int, failed: int = 1, found: Any = None) -> Error:
         kind, text = _CAUSES.get(self._kernel.status_names[status], (ArgumentError, self._kernel.message(status)))
-        with self._kernel.prepared(sets.values_at(index)) as (workspace, _):
-            found = self._kernel.function("diagnose")(workspace)
+        text = text.format(**self._details(self._diagnose(sets.values_at(index)) if found is None else found))
+        if sets.arrays:
+            text = (
+                f'{sets.describe(index)}: {text}. {failed} of {sets.count} sets failed; on_error="nan" keeps the rest'
+            )
+        return kind(text)
+
+    def _diagnose(self, values: dict[int, float]) -> Any:
+        with self._kernel.prepared(values) as (workspace, _):
+            return self._kernel.function("diagnose")(workspace)
+
+    def _details(self, found: Any) -> dict[str, Any]:
+        """What the texts of the causes may refer to."""
+        about = self._description
+        free = [parameter["name"] for parameter in about["parameters"] if not parameter["is_fixed"]]
         eigenvalue = f"{found.value:.4g}" + (f" ± {found.imaginary:.4g}i" if found.imaginary else "")
-        is_neutral = found.value <= 1e-9 * found.imaginary
-        text = text.format(
-            species=self._description["outputs"][found.species]["name"],
-            reaction=self._description["channels"][found.reaction]["name"],
-            parameter=[p["name"] for p in self._description["parameters"] if not p["is_fixed"]][found.parameter]
-            if found.parameter >= 0
-            else "",
-            value=found.value,
-            eigenvalue=eigenvalue,
-            verdict=", which is neutral to within rounding"
-            if is_neutral
-            else ", so the rate equations oscillate"
-            if found.imaginary
-            else "",
-            centre=f" (the one inside the cycle has the leading eigenvalue {eigenvalue})" if found.imaginary else "",
-        )
-        if not sets.arrays:
-            return kind(text)
-        return kind(
-            f'{sets.describe(index)}: {text}. {failed} of {sets.count} sets failed; on_error="nan" keeps the rest'
-        )
+        if found.value <= 1e-9 * found.imaginary:
+            verdict = ", which is neutral to within rounding"
+        else:
+            verdict = ", so the rate equations oscillate" if found.imaginary else ""
+        return {
+            "species": about["outputs"][found.species]["name"],
+            "reaction": about["channels"][found.reaction]["name"],
+            "parameter": free[found.parameter] if free else "",
+            "value": found.value,
+            "eigenvalue": eigenvalue,
+            "verdict": verdict,
+            "centre": f" (the one inside the cycle has the leading eigenvalue {eigenvalue})" if found.imaginary else "",
+        }
 
     def _extinct(self, values: dict[int, float]) -> list[str]:
         names = [output["name"] for output in self._description["outputs"]]

@@ -38,6 +38,7 @@ class Flags:
 
     statuses: dict[int, tuple[int, int]] = field(default_factory=dict)
     notes: dict[int, tuple[int, int]] = field(default_factory=dict)
+    diagnosis: Any = None  # C's, if the batch was one set, so that a long search is not made twice
 
 
 class Kernel:
@@ -132,8 +133,11 @@ class Kernel:
             flagged = self._batch(
                 workspace, single, quantity, request.pointer, count, grid_pointer, out_pointer, outcome, outcome + 1
             )
+            flags = _tally(0, np.array([outcome[0]]), np.array([outcome[1]])) if flagged else None
+            if flags:
+                flags.diagnosis = self.function("diagnose")(workspace)
             self._return_workspace(workspace)
-            return _gather([_tally(0, np.array([outcome[0]]), np.array([outcome[1]]))]) if flagged else None
+            return flags
 
         varied, cancel = ffi.new(self._ints, list(sets.arrays)), ffi.new(self._ints, 1)
         out_stride = out.nbytes // 8 // max(sets.count, 1)
@@ -145,13 +149,12 @@ class Kernel:
             chunk = ffi.new(
                 self._sets, (stop - start, parameters, size, len(sets.arrays), varied, rows, grid_stride, cancel)
             )
-            workspace, own_grid = (
-                self._take_workspace(),
-                grid_pointer + start * grid_stride if grid_stride else grid_pointer,
-            )
+            workspace = self._take_workspace()
+            own_grid = grid_pointer + start * grid_stride if grid_stride else grid_pointer
             results = out_pointer + start * out_stride, *(ffi.from_buffer(self._ints, row) for row in outcome)
             if self._batch(workspace, chunk, quantity, request.pointer, count, own_grid, *results):
-                tallies.append(_tally(start, *outcome))
+                tallies.append(tally := _tally(start, *outcome))
+                tally.diagnosis = self.function("diagnose")(workspace) if sets.count == 1 else None
             self._return_workspace(workspace)
             if outcomes is not None:
                 outcomes[:, start:stop] = outcome
@@ -187,7 +190,7 @@ def _tally(start: int, statuses: NDArray[Any], notes: NDArray[Any]) -> Flags:
 
 
 def _gather(tallies: list[Flags]) -> Flags:
-    whole = Flags()
+    whole = Flags(diagnosis=tallies[0].diagnosis)
     for tally in tallies:
         for total, own in ((whole.statuses, tally.statuses), (whole.notes, tally.notes)):
             for key, (first, count) in own.items():

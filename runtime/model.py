@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
@@ -106,9 +105,9 @@ class Evaluator:
         return [output["name"] for output in self._about["outputs"] if output["is_rule"]]
 
     @property
-    def parameters(self) -> Mapping[str, float]:
+    def parameters(self) -> dict[str, float]:
         """Everything that `params` can set, with its value in the model."""
-        return MappingProxyType({p["name"]: p["value"] for p in self._about["parameters"] if not p["is_fixed"]})
+        return {p["name"]: p["value"] for p in self._about["parameters"] if not p["is_fixed"]}
 
     @property
     def size(self) -> float:

@@ -8,6 +8,8 @@ from .errors import ArgumentError
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> ArgumentError:
     """An error that offers the nearest names, or else the first few."""
+    if not isinstance(name, str):
+        return ArgumentError(f"a {kind} goes by its name as text, not by a {type(name).__name__}")
     names, typed = list(known), str(name).lower()
 
     def likeness(candidate: str) -> float:

@@ -124,6 +124,8 @@ def test_fixed_parameters(model):
     assert_close(fixed.spectrum([1.0], size=100), model.spectrum([1.0], size=100, order=1))
     with pytest.raises(kampen.ArgumentError, match="a was fixed"):
         fixed.mean(params={"a": 1})
+    with pytest.raises(kampen.ArgumentError, match="use params"):
+        kampen.compile(BRUSSELATOR, fixed={"a": 3})
     with pytest.raises(kampen.ArgumentError, match="did you mean k0"):
         kampen.compile(BRUSSELATOR, fixed=["k00"])
 

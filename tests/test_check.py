@@ -33,6 +33,16 @@ def test_a_conserved_total_is_binomial():
     assert "rounded" in str(report)
 
 
+def test_rounding_keeps_the_steady_state():
+    """A tenth of a molecule starts the epidemic in the rate equations, and would round to none."""
+    text = "=> S; 1\nS => ; S / 2\nS + I => 2 I; 2 * S * I\nI => ; I\nS = 2; I = 0.001\n"
+    report = kampen.check(quick(text), size=100, omega=[1.0])
+    assert_close(report.expansion["mean"][0], [0.5, 0.75])
+    assert report.errors["mean"][1].max() < 1e-3
+    with pytest.raises(kampen.ArgumentError, match="initial values are fixed"):
+        kampen.check(quick("A -> B; A - B\nA = 3; B = 0", fixed=["A"]), size=1.5)
+
+
 def test_volumes_and_units():
     report = kampen.check(full("two_compartments"), size=20, omega=[0.5])
     assert max(errors[2].max() for errors in report.errors.values()) < 1e-3 < report.errors["mean"][0].max()

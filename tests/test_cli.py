@@ -36,7 +36,7 @@ def read_csv(path):
 
 def test_info(kampen, tmp_path):
     printed = kampen(f"info {EXAMPLES / 'enzyme.ant'} --set E=2 --size 30 -o info.json")
-    for expected in ("of which 3 are independent", "size Ω = 30", "C + E = 2", "bind (backward)", "C*k_off"):
+    for expected in ("3 independent", "size Ω = 30", "C + E = 2", "bind (backward)", "C*k_off"):
         assert expected in printed
     assert json.loads((tmp_path / "info.json").read_text())["conservation_laws"] == [{"total": "C + E = 2"}]
     assert "Y*a*X*(X - 1/Ω)" in kampen("info MODEL")
@@ -82,6 +82,7 @@ def test_every_command_accepts_a_saved_model(kampen, tmp_path):
     assert "largest share" in kampen("diagrams saved --species X --size 20 --plot shares.png")
     kampen("export saved -o c")
     assert (tmp_path / "c" / "brusselator.h").exists()
+    assert "compiled with order=1" in kampen("export saved -o d --order 2", 1)
     assert "no formulas" in kampen("derive saved", 1)
 
 
@@ -126,6 +127,8 @@ def test_cache(kampen, empty_cache):
         ("compile MODEL -o MODEL", 1, "it is an input"),
         ("info MODEL --set b=nan", 1, "finite"),
         ("derive MODEL --species Z", 1, "unknown species"),
+        ("compile MODEL -o other.ant", 1, "name of a model file"),
+        ("diagrams --first 500 -o sheet.png", 1, "no. 21"),
         ("diagrams --order 7", 1, "would fit"),
         ("sweep MODEL --vary a=1,2 --show phano --plot p.png", 1, "did you mean fano"),
     ],

@@ -275,6 +275,17 @@ def test_the_budget_stops_a_large_network():
         kampen.derive(network).spectrum("X0")
 
 
+def test_a_steady_state_that_does_not_hold_at_the_models_values():
+    with pytest.warns(kampen.ModelWarning, match="not stable"):
+        kampen.derive(kampen.parse(BRUSSELATOR.read_text().replace("b = 2", "b = 9")))
+    with pytest.warns(kampen.ModelWarning, match=r"I = -1\.5"):
+        forms = kampen.derive(
+            kampen.parse("=> S; 1\nS => ; S / 2\nS + I => 2 I; b * S * I\nI => ; g * I\nb = 0.2; g = 1; S = 2; I = 1"),
+            order=0,
+        )
+    assert not forms.spectrum("I").has(sympy.I)
+
+
 def test_no_steady_state():
     with pytest.raises(kampen.SteadyStateError):
         kampen.derive(kampen.parse("=> X; 1\nX => Waste; X\nX = 1; Waste = 0"))

@@ -144,8 +144,22 @@ def test_a_one_way_law_with_the_shape_of_a_net_rate_gets_a_warning():
         kampen.derive(kampen.parse("=> X; 1\nswap: X => Y; 2 * X - Y\nY => ; Y\nX = 1; Y = 1"))
 
 
-def test_a_net_rate_whose_product_is_set_by_a_rule():
-    forward, backward = propensities("A -> $B; k * A - q * B\nB := 5 - A\nA = 1; k = 2; q = 3")
+@pytest.mark.parametrize(
+    ("text", "is_doubtful"),
+    [
+        ("2 X -> 3 X; k * X * (X - 1)", True),
+        ("X -> X + Y; X * (1 - k * Z)\nZ => X; Z", True),
+        ("2 X -> 3 X; X^2 - k * X^3", False),
+        ("X + Z -> X + Y; X * (Z - k * Y)", False),
+    ],
+)
+def test_a_doubtful_split_gets_a_warning(text, is_doubtful):
+    assert bool(described(f"{text}\nk = 1; X = 1; Y = 1; Z = 1")["remarks"]) == is_doubtful
+
+
+@pytest.mark.parametrize("law", ["k * A - q * B", "v\nv := k * A - q * B"])
+def test_a_net_rate_whose_product_is_set_by_a_rule(law):
+    forward, backward = propensities(f"A -> $B; {law}\nB := 5 - A\nA = 1; k = 2; q = 3")
     assert same_formula(forward, "k*A")
     assert same_formula(backward, "q*(5 - A)")
 
@@ -322,6 +336,8 @@ def test_text_is_never_evaluated(tmp_path):
     [
         (lambda n: n.add_species("X"), "twice"),
         (lambda n: n.add_parameter("a b", 1), "not a name"),
+        (lambda n: n.add_parameter("pi", 1), "already has a meaning"),
+        (lambda n: n.add_reaction("X ->", "2 X"), r"write 2 \* X"),
         (lambda n: n.add_reaction("X", 1), "arrow"),
         (lambda n: kampen.compile(n.add_reaction("X -> Z", "X")), "unknown species Z"),
         (lambda n: kampen.compile(n.add_reaction("X ->", sympy.besselj(1, sympy.Symbol("X")))), "besselj"),

@@ -21,6 +21,45 @@ def test_each_start_reaches_its_own_state():
     )
 
 
+def test_a_start_far_above_the_steady_state():
+    starts = np.logspace(0.5, 13, 60)
+    model = quick(SWITCH + "\n=> Y; X\nY => ; 0.039 * Y\nY = 1.3")
+    assert_close(model.mean("X", order=0, params={"X": starts}), np.full(60, 1.9680556441))
+    allee = quick("=> X; 3 * X^2 / (1 + X^2)\nX => ; X\n=> D; 1\nD => ; D\nX = 1; D = 0")
+    assert_close(allee.mean("X", order=0, params={"X": starts}), np.full(60, (3 + 5**0.5) / 2))
+
+
+@pytest.mark.filterwarnings("ignore::kampen.ModelWarning")
+def test_a_deep_fall_is_not_a_fall_below_zero():
+    rivals = quick(
+        "X => 2 X; X\nX => ; X * (X + 8 * Y)\nY => 2 Y; 0.12 * Y\nY => ; Y * (Y + 2.4 * X)\nX = 410; Y = 1600"
+    )
+    assert_close(rivals.mean(order=0), [1, 0])
+    fading = quick("S => ; S^2 + d * S\n=> Y; 1\nY => ; Y\nS = 500; Y = 1; d = 1")
+    assert not fading.mean("S", params={"S": np.logspace(-3, 6, 10)[:, None], "d": np.logspace(-6, 2, 9)}).any()
+
+
+def test_a_slow_conversion_beside_very_fast_binding():
+    model = quick("""
+        E + S -> C; 2.1e5 * E * S - C
+        C => E + P; C
+        F + P -> D; 2.1e5 * F * P - D
+        D => F + S; 3.4 * D
+        E = 0.022; F = 0.00088; S = 25000; P = 0; C = 0; D = 0
+    """)
+    turnover = 3.4 * 0.00088
+    assert_close(model.mean("S", order=0), 2 / 2.1e5 * turnover / (0.022 - turnover), tolerance=1e-7)
+
+
+@pytest.mark.parametrize(
+    "text", ["net: A -> B; ln(A / B)\nA = 150; B = 50", "=> A; 1\nA => ; A\nnet: => A; (1 - A) / 3\nA = 2"]
+)
+def test_a_net_rate_that_is_not_split_gets_a_warning(text):
+    with pytest.warns(kampen.ModelWarning) as caught:
+        quick(text).spectrum([1.0], order=0)
+    assert "law of reaction net is zero" in str(caught[-1].message)
+
+
 def test_basins_agree_with_an_accurate_integrator():
     """Four stable states, with a slow passage beside one of them."""
     model = quick("""

@@ -117,6 +117,7 @@ def test_format_1_still_opens(model):
     "content",
     [
         b"a,b\n4.5,2\n7.5,0.25\n",
+        b"# two sets\na,remark,b\n4.5,a focus,2\n7.5,,0.25\n",
         b"\xef\xbb\xbfa;b\r\n4,5;2\r\n;\r\n\r\n7,5;2,5E-01\r\n",
         b'sep=,\nMy sets,,\n"a", "b",\n"4,5",2,\n"7,5","0,25",\n',
         "a\tb\n4,5\t2\n7,5\t0,25".encode("utf-16"),
@@ -142,6 +143,7 @@ def test_one_column_with_decimal_commas(model, tmp_path):
         ("a;b\n1.234,5;2", "thousands"),
         ("a;b\n1.234;2,5", "one decimal mark"),
         ('a,b\n"1,234",2', "decimals or thousands"),
+        ("a,b\n1,2\n#DIV/0!,2", "line 3: a is '#DIV/0!'"),
         ("a,a\n1,2", "two columns"),
         ("1,2\n3,4", "unknown parameter"),
         ("a,b\n", "no parameter sets"),

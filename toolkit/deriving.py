@@ -23,4 +23,10 @@ def derive(
     process = build_process(as_network(source), options)
     for remark in process.remarks:
         warn(remark, ModelWarning)
-    return ClosedForms(process, options)
+    forms = ClosedForms(process, options)
+    if doubt := forms._reduction.doubt():
+        warn(
+            f"at the model's values, the steady state of these closed forms {doubt}, so they do not hold there",
+            ModelWarning,
+        )
+    return forms

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any, TypedDict, Unpack
 
 from .compiler.emit.text import render, with_prefix
 from .compiler.options import Options
@@ -21,24 +22,27 @@ _RESERVED = (
 _COMMENT = {".c": "/* {} */", ".h": "/* {} */", ".txt": "# {}", ".pc": "# {}", ".md": "<!-- {} -->"}
 
 
+class CompileOptions(TypedDict, total=False):
+    order: int
+    points: int
+    method: Method
+    fixed: Iterable[str]
+    propensities: Propensities
+
+
 def export(
     source: "Source | Model",
     directory: PathLike,
     name: str | None = None,
-    *,
-    order: int = 1,
-    points: int = 2,
-    method: Method = "auto",
-    fixed: Iterable[str] = (),
-    propensities: Propensities = "mass_action",
+    **options: Unpack[CompileOptions],
 ) -> list[Path]:
     """Write NAME.h, NAME.c, CMakeLists.txt, NAME.pc, example.c and README.md, and return their paths.
 
-    `name` prefixes every C symbol; the default comes from the model's name. The other arguments are those of
+    `name` prefixes every C symbol; the default comes from the model's name. The options are those of
     `compile`. No C compiler is needed. If any of the files exists and is not an unedited export of the same name,
     nothing is written.
     """
-    artifact = _artifact(source, Options(order, points, method, as_names(fixed), propensities))
+    artifact = _artifact(source, options)
     if name is None:
         name = "_".join(re.findall(r"[a-z0-9]+", artifact.description["name"].lower()))[:40]
         name = name if _objection(name, artifact) is None else f"model_{name}".rstrip("_")
@@ -64,11 +68,19 @@ def export(
     return [folder / file for file in contents]
 
 
-def _artifact(source: "Source | Model", options: Options) -> Artifact:
+def _artifact(source: "Source | Model", given: CompileOptions) -> Artifact:
+    named: dict[str, Any] = {**given, "fixed": as_names(given.get("fixed"))}
+    options = Options(**named)
     if isinstance(source, Model) or (isinstance(source, str | os.PathLike) and is_saved(source)):
-        if options != Options():
-            raise ArgumentError("a compiled model is exported as it is; give its model file to choose other options")
-        return source._artifact if isinstance(source, Model) else read_artifact(source)
+        artifact = source._artifact if isinstance(source, Model) else read_artifact(source)
+        about = artifact.description
+        own = about | {"fixed": tuple(sorted(p["name"] for p in about["parameters"] if p["is_fixed"]))}
+        if differing := [key for key in given if getattr(options, key) not in (own[key], "auto")]:
+            raise ArgumentError(
+                f"the model was compiled with {differing[0]}={own[differing[0]]!r}; export its model file "
+                "to change that"
+            )
+        return artifact
     from .compiler.driver import generate
 
     artifact = generate(as_network(source), options)

@@ -1,7 +1,7 @@
 """Compiling, saving and loading models."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -72,8 +72,12 @@ def as_network(source: Source) -> "Network":
     return source
 
 
-def as_names(fixed: Iterable[str]) -> tuple[str, ...]:
-    return (fixed,) if isinstance(fixed, str) else tuple(fixed)
+def as_names(fixed: Iterable[str] | None) -> tuple[str, ...]:
+    if isinstance(fixed, Mapping):
+        raise ArgumentError(
+            "fixed takes names, and bakes in their values from the model; to change a value, use params"
+        )
+    return (fixed,) if isinstance(fixed, str) else () if fixed is None else tuple(fixed)
 
 
 def compile(

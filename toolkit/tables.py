@@ -17,6 +17,10 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def format_table(rows: Sequence[Mapping[str, Any]]) -> str:
     def cell(value: Any) -> str:
         return "" if value is None else f"{value:.8g}" if isinstance(value, float) else printable(str(value))

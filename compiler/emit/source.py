@@ -50,7 +50,7 @@ QUANTITIES = (
     "CUMULANT",
     "POLYSPECTRUM",
 )
-_NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING")
+_NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING", "NOTE_NET_RATE")
 
 # In the order in which they build on each other.
 _NUMERICS = (

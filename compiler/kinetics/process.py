@@ -127,6 +127,11 @@ def _channels(
             f"reaction {name} is one-way, but its law has the shape of a net rate; "
             "if it is one, mark the reaction reversible, or its noise is too small"
         )
+    if halves and reaction.reversible and _looks_one_way(resolved, name, *halves):
+        remarks.append(
+            f"reaction {name} is marked reversible, so its law was split into two directions, but it may be one rate; "
+            "if it is, mark the reaction one-way (=> in Antimony)"
+        )
     laws = halves if halves and reaction.reversible else (resolved.rules[name],)
     sides = [
         {species: resolved.expand(n) for species, n in side.items()} for side in (reaction.reactants, reaction.products)
@@ -157,6 +162,17 @@ def _split(resolved: Resolved, name: str) -> tuple[Formula, Formula] | None:
     splitter = Splitter(name, species, species & set(reaction.reactants), species & set(reaction.products), values)
     halves = splitter.split(resolved.expand(reaction.law, keep=tied))
     return (resolved.expand(halves[0]), resolved.expand(halves[1])) if halves else None
+
+
+def _looks_one_way(resolved: Resolved, name: str, forward: Formula, backward: Formula) -> bool:
+    """A species on both sides counts as a product, which also splits X (X - 1), or a catalyst's 1 - R."""
+    reaction = resolved.network.reactions[name]
+    shared = set(reaction.reactants) & set(reaction.products)
+    made = set(resolved.changes[name]) & set(reaction.products) - shared
+    if not shared or made.intersection(names_in(backward)):
+        return False
+    ratio = forward / backward
+    return bool(made) or (shared.issuperset(names_in(ratio)) and ratio.is_polynomial())
 
 
 def _side_text(side: Mapping[str, Formula]) -> str:

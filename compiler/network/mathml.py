@@ -213,5 +213,7 @@ def parse_formula(text: str, where: str) -> Formula:
     settings.setParseUnits(False)
     tree = libsbml.parseL3FormulaWithSettings(text.replace("**", "^"), settings)
     if tree is None:
+        if product := re.search(r"(?<![\w.])([\d.]+) +([A-Za-z_]\w*)", text):
+            raise ModelError(f"{where} cannot be read: write {product[1]} * {product[2]}")
         raise ModelError(f"{where} cannot be read: {' '.join(libsbml.getLastParseL3Error().split()) or 'it is empty'}")
     return Translator(where, {}).translate(tree, {})

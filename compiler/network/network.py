@@ -14,6 +14,7 @@ from .formulas import Formula
 from .mathml import parse_formula
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_CONSTANTS = ("time", "pi", "avogadro", "exponentiale", "inf", "infinity", "nan", "notanumber", "true", "false")
 _PARTICIPANT = re.compile(rf"(?:(\d+(?:\.\d*)?)\s*\*?\s*|({_NAME})(?:\s*\*\s*|\s+))?({_NAME})")
 
 
@@ -111,6 +112,8 @@ class Network:
     def _new(self, name: str) -> str:
         if not isinstance(name, str) or not re.fullmatch(_NAME, name):
             raise ModelError(f"{name!r} is not a name: use ASCII letters, digits and _, and no digit first")
+        if name in _CONSTANTS:
+            raise ModelError(f"{name} already has a meaning in formulas; choose another name")
         if self._has(name):
             raise ModelError(f"the name {name} is used twice")
         return name

@@ -2,7 +2,7 @@
 
 import graphlib
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -27,19 +27,15 @@ class Resolved:
     values: dict[str, float]  # the same as numbers
     changes: dict[str, dict[str, Formula]]  # reaction → species → net stoichiometry
 
-    def expand(self, formula: Formula, keep: Iterable[str] = ()) -> Formula:
-        return _expand(formula, self.rules, keep)
+    def expand(self, formula: Formula, keep: Collection[str] = ()) -> Formula:
+        """Write out the rules, except those for the names in `keep`, however they are reached."""
+        return _expand(formula, _written_out(self.network, keep) if keep else self.rules)
 
 
 def resolve(network: Network, known_faults: Sequence[str] = ()) -> Resolved:
     """Raises one ModelError that lists every cause, those that a reader has found among them."""
     check_counts(len(network.species), len(network.reactions))
-    rules: dict[str, Formula] = {}
-    written = network.rules | {name: reaction.law for name, reaction in network.reactions.items()}
-    for name in _in_dependency_order(written, "rules"):
-        rules[name] = _expand(written[name], rules)
-        formulas.check_size(rules[name], f"the formula for {name}")
-
+    rules = _written_out(network)
     given = network.parameters | {name: species.initial for name, species in network.species.items()}
     at_start = {
         name: substitute(_expand(formula, rules), {formulas.TIME: sympy.S.Zero})
@@ -68,9 +64,18 @@ def check_counts(species: int, reactions: int) -> None:
             raise ModelError(f"the model has {count} {what}, and the limit is {limit}")
 
 
-def _expand(formula: Formula, rules: Mapping[str, Formula], keep: Iterable[str] = ()) -> Formula:
-    names = set(names_in(formula)).difference(keep)
-    return substitute(formula, {sympy.Symbol(name): rules[name] for name in names if name in rules})
+def _written_out(network: Network, keep: Collection[str] = ()) -> dict[str, Formula]:
+    rules: dict[str, Formula] = {}
+    written = network.rules | {name: reaction.law for name, reaction in network.reactions.items()}
+    for name in _in_dependency_order(written, "rules"):
+        if name not in keep:
+            rules[name] = _expand(written[name], rules)
+            formulas.check_size(rules[name], f"the formula for {name}")
+    return rules
+
+
+def _expand(formula: Formula, rules: Mapping[str, Formula]) -> Formula:
+    return substitute(formula, {sympy.Symbol(name): rules[name] for name in names_in(formula) if name in rules})
 
 
 def _in_dependency_order(table: Mapping[str, Formula], what: str) -> list[str]:

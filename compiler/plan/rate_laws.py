@@ -86,5 +86,9 @@ class RateLaws:
         for node in reachable([rate], lambda node: bool(node.state)):
             if node.op in COMPARISONS or node.op == "fabs":
                 gap = node.args[0] if node.op == "fabs" else node.args[0] - node.args[1]
-                scale = graph.sum(graph.apply("fabs", slope * self.state[i]) for i, slope in self.calculus.slopes(gap))
-                yield graph.apply("<", graph.apply("fabs", gap), scale * 1e-9)
+                yield graph.apply("<", graph.apply("fabs", gap), self.sensitivity(gap) * 1e-9)
+
+    def sensitivity(self, function: Node) -> Node:
+        """Σ |x ∂f/∂x|: how far relative errors in the state move a function."""
+        slopes = self.calculus.slopes(function)
+        return self.graph.sum(self.graph.apply("fabs", slope * self.state[i]) for i, slope in slopes)

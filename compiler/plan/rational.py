@@ -11,7 +11,7 @@ from ..symbolic.first_order import FirstOrder
 from ..symbolic.fixed_point import ChannelSeries, FixedPoint
 from ..symbolic.ratios import Ratio, Ring
 from .calculus import power
-from .graph import Graph, Node
+from .graph import Graph, Node, reachable
 from .rate_laws import RateLaws
 
 MOST_SPECIES = 3
@@ -147,7 +147,7 @@ def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
         "bottom": product(bottoms[0]) * product(common - bottoms[0]),
     }
     is_finite = graph.apply("<", graph.sum(graph.apply("fabs", c) for top in tops for c in top), 1e100)
-    is_stable = graph.all(_stability(graph, point, s))
+    is_stable = graph.all([*_stability(graph, point, s), *_plain_rates(laws)])
     pairs = itertools.product(range(species), repeat=2)
     covariance = [graph.sum(first.sigma.get(tuple(sorted(pair)), ring.constant(0)).top.coefficients) for pair in pairs]
     return RationalKernel(
@@ -203,3 +203,10 @@ def _stability(graph: Graph, point: FixedPoint, s: Ratio) -> Iterator[Node]:
     pair_sums = {1: graph.number(1), 2: c[1]}.get(point.species) or c[1] * c[2] - c[0]
     yield from (graph.apply(">", value, 0) for value in c[:-1])
     yield graph.apply(">", c[0] * pair_sums, _LEAST_SEPARATION[point.species])
+
+
+def _plain_rates(laws: RateLaws) -> Iterator[Node]:
+    """No rate is a difference that has cancelled, which the general route would warn of."""
+    for rate in laws.rates:
+        if any(node.state and node.op not in ("*", "1/", "input") for node in reachable([rate])):
+            yield laws.graph.apply(">", rate, laws.sensitivity(rate) * 1e-9)

@@ -126,7 +126,9 @@ class ClosedForms:
         return self._series(term, len(names), terms)
 
     def latex(self, expression: Formula) -> str:
-        """LaTeX in which names such as `k__2` or `R1.k` come out as they are written."""
+        """LaTeX in which names such as `k__2` or `R1.k` come out as they are written. Terms are added."""
+        if isinstance(expression, list | tuple):
+            return " + ".join(map(self.latex, expression))
         plain = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?")
         odd = [symbol for symbol in expression.free_symbols if not plain.fullmatch(symbol.name)]
         escaped = {symbol: r"\mathrm{" + symbol.name.replace("_", r"\_") + "}" for symbol in odd}
@@ -140,6 +142,8 @@ class ClosedForms:
         if not least <= len(names) <= self._points:
             raise ArgumentError(f"give {least} to {self._points} species, or derive with more points; got {len(names)}")
         for name in names:
+            if not isinstance(name, str):
+                raise ArgumentError(f"a closed form is for one species at a time, by name, not for {name!r}")
             if name in self._process.not_outputs:
                 raise ArgumentError(f"cannot give results for {name}: {self._process.not_outputs[name]}")
             if name not in self._outputs:
@@ -173,7 +177,7 @@ class ClosedForms:
                 raise OverBudget(f"the result passes the budget of {_LONGEST_RESULT:,} terms and factors")
             return self._finish(formula)
         except ZeroDivisionError:
-            raise SteadyStateError("the steady state is not stable for any parameter value: it is neutral") from None
+            raise SteadyStateError("the steady state is not stable: it is neutral") from None
 
     def _algebra(self, *, keeps_vertices: bool) -> Algebra:
         """With a fresh budget."""

@@ -19,15 +19,21 @@ def _collected(ring: ExactRing, polynomial: Polynomial, s: Formula) -> Formula:
     return sympy.Add(*(show(part) * s**power for power, part in enumerate(parts) if not part.is_zero()))
 
 
-def _numerator(ring: ExactRing, top: Polynomial, s: Formula) -> list[Formula]:
+def _numerator(ring: ExactRing, top: Polynomial, s: Formula, is_real: bool) -> list[Formula]:
     if top.is_zero() or len(top) > _LARGEST_FACTORED:
         return [_collected(ring, top, s)]
     content, factors = ring.factorise(top)
-    return [ring.expanded(content), *(_collected(ring, factor, s) ** int(power) for factor, power in factors)]
+    shown, paired = [ring.expanded(content)], ring.constant(1).top
+    for factor, power in factors:
+        if is_real and ring.reflect(factor) not in (factor, -factor):
+            paired = ring.multiply(paired, factor**power)
+        else:
+            shown.append(_collected(ring, factor, s) ** int(power))
+    return [*shown, _collected(ring, paired, s)]
 
 
 def present(ring: ExactRing, ratio: Ratio, laplace: Mapping[Formula, Formula], *, is_real: bool = False) -> Formula:
-    """`laplace` gives each s as iω. If `is_real`, conjugate factors of the denominator are multiplied out."""
+    """`laplace` gives each s as iω. If `is_real`, conjugate factors are multiplied out."""
     ratio, s = ring.cancel(ratio), next(iter(laplace))
     bottom, sign = [], 1
     for factor, power in ratio.bottom.items():
@@ -38,7 +44,7 @@ def present(ring: ExactRing, ratio: Ratio, laplace: Mapping[Formula, Formula], *
             polynomial = ring.multiply(polynomial, ring.reflect(polynomial))
             sign *= ring.expanded(unit) ** power
         bottom.append(_collected(ring, polynomial, s) ** -power)
-    return sympy.Mul(sign, *(part.xreplace(laplace) for part in (*_numerator(ring, ratio.top, s), *bottom)))
+    return sympy.Mul(sign, *(part.xreplace(laplace) for part in (*_numerator(ring, ratio.top, s, is_real), *bottom)))
 
 
 def inverse_laplace(ring: ExactRing, ratio: Ratio, s: Formula, time: Formula) -> Formula:

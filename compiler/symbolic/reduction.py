@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 import sympy
 
 from ...runtime.errors import SteadyStateError
@@ -32,9 +33,11 @@ class Reduction:
         jumps = [process.jump(channel) for channel in process.channels]
         self.jumps = [{a: self.translate(j[i]) for a, i in enumerate(self.independent) if i in j} for j in jumps]
         rates = [(channel.change, self.translate(channel.propensity.law)) for channel in process.channels]
-        drifts = [sympy.Add(*(self.translate(n[i]) * rate for n, rate in rates if i in n)) for i in self.independent]
+        self._drifts = [
+            sympy.Add(*(self.translate(n[i]) * rate for n, rate in rates if i in n)) for i in self.independent
+        ]
         try:
-            found = eliminate(drifts, self.unknowns)
+            found = eliminate(self._drifts, self.unknowns)
         except NoPositiveRoot:
             raise SteadyStateError(
                 "there is no isolated steady state with every species present to expand around"
@@ -102,6 +105,25 @@ class Reduction:
         state = [substitute(x, self.solved) for x in self.state]
         good = [r for r in roots if all(value_of(x, values | {unknown.name: value_of(r, values)}) > 0 for x in state)]
         return {unknown: good[0]} if len(good) == 1 else {}
+
+    def doubt(self) -> str | None:
+        """Why the closed-form steady state is not the one to expand around at the model's own values, if it is not."""
+        if self.left:
+            return None
+        values = {symbol.name: value for symbol, value in self.values.items()}
+        for unknown, formula in (self.root | self.solved).items():
+            values[unknown.name] = value_of(formula, values)
+        for name, formula in zip(self._process.species, self.state, strict=True):
+            if not value_of(formula, values) > 0:
+                return f"has {name} = {value_of(formula, values):.4g}"
+        scales = [value_of(self.translate(self._process.volumes[i]), values) for i in self.independent]
+        jacobian = np.array(
+            [
+                [value_of(f.diff(x), values) / v for x in self.unknowns]
+                for f, v in zip(self._drifts, scales, strict=True)
+            ]
+        )
+        return "is not stable" if np.isfinite(jacobian).all() and np.linalg.eigvals(jacobian).real.max() >= 0 else None
 
     def slopes(self, formula: Formula, first: int) -> Iterator[tuple[int, Formula]]:
         for a, unknown in list(enumerate(self.unknowns))[first:]:

@@ -54,7 +54,8 @@ def _eliminate(ring: ExactRing, drifts: Sequence[Formula], unknowns: list[Formul
     while step := _linear_step(ring, equations, [x for x in unknowns if not any(g.has(x) for g in opaque)], unknowns):
         at, unknown, top, bottom = step
         del equations[at]
-        solved.insert(0, (unknown, ring.factored(top) / ring.factored(bottom)))
+        sign = 1 if bottom.leading_coefficient() > 0 else -1
+        solved.insert(0, (unknown, ring.factored(sign * top) / ring.factored(sign * bottom)))
         unknowns.remove(unknown)
         equations = [
             _essential(ring, _substitute(ring, equation, unknown, top, bottom), unknowns) for equation in equations

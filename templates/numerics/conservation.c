@@ -81,3 +81,17 @@ static inline void add_reduced(const State *s, int row, int column, double value
             if (!s->is_dead[s->independent[b]]) target[b] += as_magnitude ? fabs(term) : term;
         }
 }
+
+/* Whether a species is in a conserved sum whose weights all have one sign. */
+static int is_bounded(const State *s, int species)
+{
+    for (int c = 0; c < NC; ++c) {
+        int holds = 0, has_one_sign = 1;
+        for (int k = law_start[c]; k < law_start[c + 1]; ++k) {
+            holds |= law_species[k] == species;
+            has_one_sign &= s->law_weight[k] * s->law_weight[law_start[c]] > 0;
+        }
+        if (holds && has_one_sign) return 1;
+    }
+    return 0;
+}

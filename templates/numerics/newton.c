@@ -23,13 +23,13 @@ static int mark_the_dead(State *s)
     return count;
 }
 
-/* Whether a trace of the dead species that were once present would grow back. They can only feed each other, so
- * they decay if Gaussian elimination meets no positive pivot in their part of the Jacobian. */
-static int would_regrow(State *s)
+/* Whether the dead species that were once present would grow, at this share of what is left of them.
+ * They can only feed each other, so they decay if Gaussian elimination meets no positive pivot in their Jacobian. */
+static int grows_at(State *s, double share)
 {
     Path *p = &s->path;
     double *block = s->matrix;
-    EACH_SPECIES(i) p->trial[i] = s->is_dead[i] ? 1e-30 * p->peak[i] : s->x[i];
+    EACH_SPECIES(i) p->trial[i] = s->is_dead[i] ? share * larger(p->x[i], 1e-20 * p->peak[i]) : s->x[i];
     linearise(s->constant, p->trial, p->slope, p->jacobian);
     clear(block, NX * NX);
     for (int k = 0; k < N_JACOBIAN; ++k) {
@@ -43,6 +43,16 @@ static int would_regrow(State *s)
         for (int i = k + 1; i < NX && pivot < -1e-9 * s->vector[k]; ++i)
             if (block[i * NX + k] != 0) add_scaled(NX, -block[i * NX + k] / pivot, block + k * NX, block + i * NX);
     }
+    return 0;
+}
+
+/* Looks all the way down, since a species that started very high may have a stable state still below it. */
+static int would_regrow(State *s)
+{
+    int any_was_present = 0;
+    for (int i = 0; i < NX; ++i) any_was_present |= s->is_dead[i] && s->path.peak[i] > 0;
+    for (double share = 1; any_was_present && share > 1e-16; share /= 3)
+        if (grows_at(s, share)) return 1;
     return 0;
 }
 

@@ -57,7 +57,6 @@ static int prepare(State *s)
         s->notes = 0;
         return s->status;
     }
-    forget_diagnosis(s);
     transpose(NX, NX, s->jacobian, s->jacobian_transposed);
     build_schur_basis(s);
     return OK;

@@ -54,16 +54,20 @@ static int check_rates(State *s)
     return kink >= 0 ? blame_channel(s, NOT_SMOOTH, kink, 0) : OK;
 }
 
+/* A rate that is zero but has a slope is a difference, which may be rounded to either side, and hides two noises. */
 static int check_signs(State *s)
 {
-    for (int r = 0; r < NR; ++r) {
-        if (s->derivative[r] >= 0) continue;
-        double gross = 0; /* a difference that should be zero may be rounded to either side */
-        for (int e = group_begin(0, 1); e < group_end(0, 1); ++e)
-            if (derivative_index[e].channel == r)
-                gross += fabs(s->derivative[e] * s->x[derivative_index[e].species[0]]);
+    forget_diagnosis(s);
+    for (int r = 0, e = group_begin(0, 1); r < NR; ++r) {
+        double gross = 0;
+        for (; e < group_end(0, 1) && derivative_index[e].channel == r; ++e)
+            gross += fabs(s->derivative[e] * s->x[derivative_index[e].species[0]]);
         if (s->derivative[r] < -1e-11 * gross) return blame_channel(s, NEGATIVE_RATE, r, s->derivative[r]);
-        s->derivative[r] = 0;
+        if (s->derivative[r] < 1e-11 * gross) {
+            s->derivative[r] = 0;
+            s->diagnosis.reaction = r;
+            s->notes |= NOTE_NET_RATE;
+        }
     }
     return OK;
 }

@@ -3,8 +3,9 @@
 #define COARSE 1e-2 /* relative error of a step, by an estimate one order below the method */
 #define MEDIUM 1e-4
 #define FINE 1e-6
-#define REACH 0.2 /* Newton's method takes over when its first step is shorter than this share of the state */
+#define REACH 0.05 /* Newton's method takes over when its first step is shorter than this share of the state */
 #define CAREFUL_REACH 0.01
+#define NEGLIGIBLE 1e-14 /* of its peak; above this a species is followed in relative terms */
 #define FIRST_WINDOW 200
 #define UNDECIDED (-1)
 
@@ -48,7 +49,8 @@ static int look_around(State *s, const Course *course)
     EACH_SPECIES(i) {
         if (p->x[i] != 0) continue;
         p->may_be_negative[i] |= p->f[i] < 0;
-        if (p->f[i] == 0) p->x[i] = 1e-14 * p->peak[i]; /* a step overshot zero, and must not kill what could regrow */
+        if (p->f[i] == 0)
+            p->x[i] = NEGLIGIBLE * p->peak[i]; /* a step overshot zero, and must not kill what could regrow */
     }
     for (int k = 0; k < N_JACOBIAN; ++k) {
         /* A species that has never been present cannot grow, however unstable its absence is. */
@@ -64,6 +66,13 @@ static double fastest_rate(const Path *p)
     for (int k = 0; k < N_JACOBIAN; ++k)
         if (jacobian_row[k] == jacobian_column[k]) fastest = larger(fastest, fabs(p->jacobian[k]));
     return fastest;
+}
+
+/* The amount below which a species' error counts in absolute terms. One that starts from zero first rises as some high
+ * power of time, which relative terms would make a long journey. */
+static inline double floor_of(const Path *p, const Course *course, int i)
+{
+    return NEGLIGIBLE * p->peak[i] + (p->is_starting[i] || p->may_be_negative[i] ? course->least_floor : 1e-290);
 }
 
 static int set_out(State *s, Course *course, double tolerance)
@@ -92,7 +101,10 @@ static int set_out(State *s, Course *course, double tolerance)
     course->bound = 1e40 * most;
     course->longest_step = HUGE_VAL;
     course->is_calm = IS_LINEAR;
-    EACH_SPECIES(i) p->floor[i] = course->least_floor + tolerance * p->peak[i];
+    EACH_SPECIES(i) {
+        p->is_starting[i] = p->x[i] == 0;
+        p->floor[i] = floor_of(p, course, i);
+    }
     open_window(p, course);
     return OK;
 }
@@ -115,18 +127,27 @@ static int advance(State *s, Course *course)
     }
     course->time += h;
     course->step = h * smaller(8, 0.95 / sqrt(sqrt(error * sqrt(error)) + 1e-30));
-    course->is_calm = change < 1e-9 || (change < REACH && change < course->change);
+    course->is_calm = change < 1e-9 || (change < 3 * REACH && change < course->change);
     course->change = change;
     ++course->steps;
     EACH_SPECIES(i) {
-        const double x = p->x[i] = p->next[i];
+        const double x = p->next[i];
+        p->is_starting[i] &= !(fabs(x - p->x[i]) < 0.3 * x);
+        p->x[i] = x;
         p->peak[i] = larger(p->peak[i], fabs(x));
-        p->floor[i] = course->least_floor + course->tolerance * p->peak[i];
+        p->floor[i] = floor_of(p, course, i);
         p->low[0][i] = smaller(p->low[0][i], x);
         p->high[0][i] = larger(p->high[0][i], x);
         p->integral[i] += h * x;
     }
     return 1;
+}
+
+static int is_below_zero(const Path *p)
+{
+    for (int i = 0; i < NX; ++i)
+        if (p->x[i] < 0) return 1;
+    return 0;
 }
 
 /* Asks Newton's method whether the trajectory has as good as arrived. */
@@ -145,6 +166,7 @@ static int try_to_arrive(State *s, Course *course)
     const int is_close = approach.distance < 1e-4;
     if (status == OK) /* the weaker the damping, the less nonlinearity it takes to miss the basin */
         return IS_LINEAR || is_close || approach.contraction < 0.1 * s->damping ? OK : UNDECIDED;
+    if (status == NEGATIVE_AMOUNT && !is_below_zero(&s->path)) return UNDECIDED; /* a root that cannot be reached */
     if (status != UNSTABLE) return is_close ? status : UNDECIDED;
 
     /* The trajectory may only be passing a saddle. Give it the time to leave, in steps that resolve its growth. */
@@ -207,8 +229,9 @@ static int is_endless(Path *p, Course *course)
         p->earlier[i] = p->x[i];
     }
     course->earlier_time = course->time;
-    /* With conservation laws the step's matrix is singular to rounding beyond 1e15 of the fastest time. */
-    return course->time * fastest_rate(p) > (NC > 0 ? 1e15 : 1e45) || course->time > 1e200;
+    /* With conservation laws the step's matrix is singular to rounding for steps past 1e15 of the fastest time. */
+    const double longest = NC == 0 ? 1e45 : course->change < 1e-9 ? 1e13 : 1e18;
+    return course->time * fastest_rate(p) > longest || course->time > 1e200;
 }
 
 /* Names what went wrong with a trajectory that did not arrive. */
@@ -220,10 +243,11 @@ static int explain(State *s)
         if (p->x[i] < 0) return blame_species(s, NEGATIVE_AMOUNT, i, p->x[i]);
         if (p->growth[i] > p->growth[most]) most = i;
     }
-    if (p->growth[most] > 1e-3) return blame_species(s, UNBOUNDED, most, p->x[most]);
+    if (p->growth[most] > 1e-3)
+        return is_bounded(s, most) ? NO_STEADY_STATE : blame_species(s, UNBOUNDED, most, p->x[most]);
     mark_the_dead(s);
     const int status = examine(s);
-    return status == OK ? NO_STEADY_STATE : status;
+    return status == OK || status == NEGATIVE_AMOUNT ? NO_STEADY_STATE : status;
 }
 
 /* If `mode` is not zero, steps resolve its oscillation for as long as it should take to decay. */

@@ -67,7 +67,7 @@ typedef struct {
     double peak[NX], floor[NX], earlier[NX], growth[NX];
     double low[2][NX], high[2][NX], integral[NX]; /* over this window of steps and the last */
     double jacobian[N_JACOBIAN + 1], lu[N_LU];
-    int may_be_negative[NX];
+    int may_be_negative[NX], is_starting[NX];
 } Path;
 
 typedef struct {

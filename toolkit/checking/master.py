@@ -10,12 +10,14 @@ from scipy.sparse.linalg import splu
 
 from ..runtime.arguments import Floats
 from ..runtime.errors import ModelError
+from ..runtime.threads import run_on_threads
 from .answer import Answer, law_remarks
 from .process import ExactProcess
 
 MOST_STATES = 100_000
 _WIDEST_SECTION = 400  # states in a cut across the box; a sparse LU takes about its cube
 _WANTED_EDGE = 1e-12
+_MANY_STATES, _COSTLY_EDGE = 20_000, 1e-8  # past this many states, each further digit takes seconds
 _TOLERATED_EDGE = 1e-6
 _NOTICEABLE = 1e-9  # probability of states in which a law misbehaves
 
@@ -103,14 +105,14 @@ def _free_species(change: Floats, spread: Floats) -> list[int]:
     return free
 
 
-def solve_master_equation(process: ExactProcess, mean: Floats, spread: Floats, omega: Floats) -> Answer:
+def solve_master_equation(process: ExactProcess, mean: Floats, spread: Floats, omega: Floats, threads: int) -> Answer:
     """`mean` and `spread` only say where to start looking."""
     if (2 * spread.max() + 1) > MOST_STATES or mean.max() > 2**52:
         raise TooManyStates
     free, centre = _free_species(process.change, spread), process.nearest_state(mean)
     reach = np.tile(7 * spread[free] + 2 * abs(process.change[:, free]).max(axis=0) * (spread[free] > 0), (2, 1))
     box = None
-    while box is None or box.edge > _WANTED_EDGE:
+    while box is None or box.edge > (_WANTED_EDGE if len(box.states) < _MANY_STATES else _COSTLY_EDGE):
         if box:
             sides = np.array([box.below, box.above])
             reach = np.where(sides >= min(sides.max(), _WANTED_EDGE / sides.size), 1.3 * reach + 1, reach)
@@ -123,10 +125,16 @@ def solve_master_equation(process: ExactProcess, mean: Floats, spread: Floats, o
             break
     exact_mean = box.probability @ box.states
     deviation = box.states - exact_mean
+    spectrum = np.empty((len(mean), len(omega)))
+
+    def solve_at(k: int) -> None:
+        spectrum[:, k] = box.spectrum(deviation, omega[k])
+
+    run_on_threads(solve_at, range(len(omega)), min(threads, 8), [0])
     values = {
         "mean": exact_mean,
         "variance": box.probability @ deviation**2,
-        "spectrum": np.array([box.spectrum(deviation, w) for w in omega]).reshape(len(omega), len(mean)).T,
+        "spectrum": spectrum,
     }
     errors = {name: np.zeros_like(value) for name, value in values.items()}
     details = {"states": len(box.states), "edge_probability": box.edge}

@@ -1,9 +1,11 @@
 """The exact process at one parameter set, through C generated from the model's propensities."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import null_space
 
 from ..model import Model, make_runnable
 from ..runtime.arguments import Floats, Sets
@@ -13,32 +15,43 @@ from ..runtime.errors import ArgumentError
 
 
 class ExactProcess:
-    """All in molecules. `params` is the whole parameter set, with initial values moved to whole molecules."""
+    """All in molecules. `params` is the parameter set at which the expansion has the same conserved totals."""
 
     def __init__(self, model: Model, params: Mapping[str, ArrayLike] | None, size: ArrayLike | None) -> None:
         sets = Sets(params, size, model._parameter_places)
         if sets.arrays:
             raise ArgumentError("check takes one parameter set and one size, not arrays")
-        model.mean(params=params, size=size, order=0)  # so that a bad set gets the usual errors
+        self.species: list[str] = model._about["state"]
+        steady = model.mean(self.species, params=params, size=size, order=0, units="molecules")
         own = model._artifact
         binary = make_runnable(Artifact({}, own.simulator_header, own.simulator_source, "", "")).binary
         assert binary is not None
         module = import_binary(binary)
         self.ffi, self.lib = module.ffi, module.lib
-        self.species: list[str] = model._about["state"]
         self.channels = [channel["name"] for channel in model._about["channels"]]
         self.parameters, self.size = model._kernel.parameters(sets.scalars)
         self.change = np.zeros((len(self.channels), len(self.species)))
         self.per_unit, start = np.empty((2, len(self.species)))
         self.lib.simulator_describe(self.parameters, self.size, *map(self.pointer, (self.change, self.per_unit, start)))
         self.change, self.start = np.round(self.change), np.round(start)
-        self.params = dict(zip(model.parameters, self.parameters, strict=False)) | self.as_initial_values(
-            model, self.start
-        )
+        self.params: dict[str, Any] = dict(zip(model.parameters, self.parameters, strict=False))
         # Rounding matters only where it moves a conserved total, which is what no reaction can undo.
-        moved = self.start - start
-        undone = self.change.T @ np.linalg.lstsq(self.change.T, moved, rcond=None)[0]
-        self.totals_were_rounded = bool(abs(moved - undone).max() > 1e-6 * (1 + 1e-6 * start.max()))
+        moved = self._beyond_reactions(self.start - start, np.ones_like(start))
+        self.totals_were_rounded = bool(abs(moved).max() > 1e-6 * (1 + 1e-6 * start.max()))
+        if self.totals_were_rounded:
+            if not set(self.species) <= set(model.parameters):
+                raise ArgumentError(
+                    f"at size {self.size:g} a conserved total is no whole number of molecules, and initial "
+                    "values are fixed"
+                )
+            # Starting beside the steady state, and not from the rounded values, keeps the expansion in its basin.
+            beside = steady + self._beyond_reactions(self.start - steady, np.sqrt(steady) + 1e-9)
+            self.params |= self.as_initial_values(model, np.where(beside > 1e-9 * steady + 1e-15, beside, 0))
+
+    def _beyond_reactions(self, shift: Floats, scale: Floats) -> Floats:
+        """The least shift, in units of `scale`, that changes the conserved totals as this one does."""
+        laws = null_space(self.change).T
+        return np.asarray(scale * (np.linalg.pinv(laws * scale) @ (laws @ shift)))
 
     def pointer(self, array: Floats) -> object:
         return self.ffi.from_buffer("double[]", array)

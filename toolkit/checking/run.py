@@ -45,7 +45,8 @@ def check(
         order: the last to compare; by default 1, or a compiled model's own.
         omega: by default chosen from the eigenvalues. A simulation takes the nearest frequencies that it resolves.
         method: "auto" solves the master equation if its states are few enough, and otherwise simulates.
-        seed, events, threads: for a simulation. `events` is its budget; the result does not depend on `threads`.
+        seed, events: for a simulation. `events` is its budget.
+        threads: by default every core. The result does not depend on it.
     """
     if method not in ("auto", "master", "simulation"):
         raise ArgumentError(f'method must be "auto", "master" or "simulation", not {method!r}')
@@ -65,7 +66,7 @@ def check(
     answer = None
     if method != "simulation":
         try:
-            answer = solve_master_equation(process, mean, spread, _frequencies(omega, eigenvalues, math.inf))
+            answer = solve_master_equation(process, mean, spread, _frequencies(omega, eigenvalues, math.inf), threads)
         except TooManyStates:
             if method == "master":
                 raise

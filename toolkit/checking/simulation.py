@@ -44,7 +44,8 @@ def plan_simulation(process: ExactProcess, mean: Floats, relaxation: float, top:
     interval = math.pi / (_OVERSAMPLING * top)
     segment = 2 * math.ceil(_SEGMENT * relaxation / interval / 2)
     burn_in_events, segment_events = (REPLICAS * rate * time for time in (_BURN_IN * relaxation, segment * interval))
-    least = burn_in_events + _FEWEST_SEGMENTS * segment_events
+    segment_cost = segment_events + REPLICAS * segment * len(mean)  # recording a number costs about an event
+    least = burn_in_events + _FEWEST_SEGMENTS * segment_cost
     if not least <= budget:
         seconds = least * (len(process.channels) + 4) / 4 / _EVENTS_PER_SECOND
         raise ModelError(
@@ -58,7 +59,7 @@ def plan_simulation(process: ExactProcess, mean: Floats, relaxation: float, top:
             f"simulation is hopeless: frequencies up to {top:.3g} and a relaxation time of {relaxation:.3g} "
             "need too long a record"
         )
-    segments = int(min(_MOST_SEGMENTS, room, (budget - burn_in_events) / max(segment_events, 1)))
+    segments = int(min(_MOST_SEGMENTS, room, (budget - burn_in_events) / segment_cost))
     return Schedule(_BURN_IN * relaxation, interval, segment, segments, burn_in_events + segments * segment_events)
 
 

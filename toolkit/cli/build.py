@@ -1,7 +1,7 @@
 """The commands compile, export and cache."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -13,15 +13,13 @@ from ..tables import format_table, printable
 from . import options as o
 from .output import announce
 
-CompiledOrder = Annotated[int, Option(min=0, help="The last term of the series that will be asked for.")]
-
 
 def compile(
     model: o.ModelFile,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Save it; by convention as NAME.kampen.")
     ] = None,
-    order: CompiledOrder = 1,
+    order: Annotated[int, Option(min=0, help="The last term of the series that will be asked for.")] = 1,
     points: o.Points = 2,
     method: o.MethodChoice = o.Method.auto,
     fixed: o.Fixed = None,
@@ -29,6 +27,8 @@ def compile(
 ) -> None:
     """Compile a model, and save it as one file that the other commands and kampen.load accept."""
     o.check_destinations(model, output, None)
+    if output and output.suffix.lower() in (".ant", ".xml", ".sbml", ".gz"):
+        raise ArgumentError(f"cannot write {output}: that is the name of a model file; use NAME.kampen")
     compiled = compile_model(
         model, order=order, points=points, method=method.value, fixed=o.names(fixed), propensities=propensities.value
     )
@@ -42,25 +42,23 @@ def export(
     model: o.ModelFile,
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write into.")],
     name: Annotated[str | None, Option(help="The prefix of every C symbol. By default from the model's name.")] = None,
-    order: CompiledOrder = 1,
-    points: o.Points = 2,
+    order: o.Order = None,
+    points: Annotated[int | None, Option(min=1, help="By default 2, or a saved model's own.")] = None,
     method: o.MethodChoice = o.Method.auto,
     fixed: o.Fixed = None,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
+    propensities: Annotated[o.Propensities | None, Option(help="literal takes every law as written.")] = None,
 ) -> None:
     """Write a model's C, with a header, an example, and files for CMake and pkg-config."""
     from ..exporting import export as export_model
 
-    for path in export_model(
-        model,
-        output,
-        name,
-        order=order,
-        points=points,
-        method=method.value,
-        fixed=o.names(fixed),
-        propensities=propensities.value,
-    ):
+    options: dict[str, Any] = {
+        "order": order,
+        "points": points,
+        "method": method.value,
+        "fixed": o.names(fixed) or None,
+        "propensities": propensities and propensities.value,
+    }
+    for path in export_model(model, output, name, **{key: x for key, x in options.items() if x is not None}):
         announce(path)
 
 

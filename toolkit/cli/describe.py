@@ -56,8 +56,8 @@ def info(
     """Species, parameters, conservation laws, the size, and the propensity taken for each reaction."""
     o.check_destinations(model, output, TABLE_SUFFIXES)
     if is_saved(model):
-        if values or size is not None:
-            raise ArgumentError("info shows a saved model as it was saved; leave out --set and --size")
+        if values or size is not None or propensities == o.Propensities.literal:
+            raise ArgumentError("info shows a saved model as it was saved; leave out --set, --size and --propensities")
         about = read_artifact(model).description
     else:
         from ..compiler.emit.description import describe_process
@@ -68,11 +68,7 @@ def info(
     for remark in about["remarks"]:
         warn(remark, ModelWarning)
     sections = _sections(about, o.names(species))
-    print(
-        printable(
-            f"{about['name']}: {len(about['state'])} changing species, of which {about['independent']} are independent"
-        )
-    )
+    print(printable(f"{about['name']}: {len(about['state'])} changing species, {about['independent']} independent"))
     print(f"size Ω = {about['size']:g} molecules in one unit of amount")
     if "order" in about:
         print(f"compiled to order {about['order']} with {about['points']} points; method {about['method']}")

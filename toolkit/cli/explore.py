@@ -12,7 +12,7 @@ from typer import Argument, Option
 from .. import grids
 from ..runtime.errors import ArgumentError, Error
 from ..runtime.names import unknown_name
-from ..tables import format_table, printable
+from ..tables import counted, format_table, printable
 from . import options as o
 from .output import announce, heading
 
@@ -55,6 +55,8 @@ def sweep(
     for name in shown:
         if name not in plottable:
             raise ArgumentError(str(unknown_name("variable", name, plottable)).replace("the model has", "choose from"))
+    if (show and not plot) or (omega and not output):
+        raise ArgumentError("--show needs --plot FILE, and --omega needs -o FILE")
     if plot and sum(len(axis) > 1 for axis in axes.values()) + bool(sets) > 2:
         raise ArgumentError("--plot draws one or two axes; save a larger sweep with -o, and slice it in xarray")
     params, grid = o.parameter_values(values), None if omega is None else grids.parse_grid(omega)
@@ -71,7 +73,8 @@ def sweep(
     )
     counts = Counter(dataset["status"].values.flat)
     print(
-        f"{dataset['status'].size} parameter sets: {', '.join(f'{n} {status}' for status, n in counts.most_common())}"
+        f"{counted(dataset['status'].size, 'parameter set')}: "
+        f"{', '.join(f'{n} {status}' for status, n in counts.most_common())}"
     )
     if broken := int((dataset["correction"] > 1).any("species").sum()):
         print(f"the series has broken down in {broken} of them (correction > 1)")
@@ -134,7 +137,9 @@ def diagrams(
             "--species needs a MODEL and at most 2 points (2 with --plot); for more use Diagram.evaluate in Python"
         )
     found = enumerate_diagrams(points, order, model)
-    title = f"{len(found)} diagrams of the {points}-point term of order {order}" + (
+    if first > max(len(found), 1):
+        raise ArgumentError(f"--first is {first}, and the last diagram is no. {len(found)}")
+    title = f"{counted(len(found), 'diagram')} of the {points}-point term of order {order}" + (
         f" for {model.name}" if model else ""
     )
     rows: list[dict[str, Any]] = [

@@ -110,6 +110,7 @@ def plot_report(report: "Report", path: PathLike) -> None:
 def plot_contributions(path: PathLike, title: str, omega: Floats, shares: Floats) -> None:
     """What each diagram adds to a spectrum. The largest are named by their number in the list."""
     with panels(path, title, 1) as (axes,):
+        marker = "." if len(omega) < 10 else None
         ranked = np.argsort(-abs(shares).max(axis=1), kind="stable")
         # A diagram and its mirror image have the same real part, and so one curve.
         curves: list[list[int]] = []
@@ -123,8 +124,8 @@ def plot_contributions(path: PathLike, title: str, omega: Floats, shares: Floats
                 if rank + 1 < len(COLOURS)
                 else {"color": "#cccccc", "zorder": 1}
             )
-            axes.plot(omega, shares[numbers[0]], linewidth=1, **style)
-        axes.plot(omega, shares.sum(axis=0), color="black", linewidth=2, label="sum of all")
+            axes.plot(omega, shares[numbers[0]], linewidth=1, marker=marker, **style)
+        axes.plot(omega, shares.sum(axis=0), color="black", linewidth=2, marker=marker, label="sum of all")
         axes.set(
             xlabel=_AXES["spectrum"][0], ylabel="share of S(ω)", xscale="log" if is_logarithmic(omega) else "linear"
         )

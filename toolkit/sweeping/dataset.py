@@ -21,7 +21,7 @@ _EACH = ("species", "order")
 VARIABLES = {
     "status": ((), "ok, or why there is no result"),
     "kind": ((), "node or focus, by the leading eigenvalue"),
-    "note": ((), "extinct or rounding, if either qualifies the result"),
+    "note": ((), "extinct, rounding or net_rate, if one qualifies the result"),
     "decay_rate": ((), "minus the real part of the leading eigenvalue"),
     "frequency": ((), "imaginary part of the leading eigenvalue"),
     "mean": (_EACH, "mean"),
@@ -73,7 +73,7 @@ class Collector:
         words = np.array([kernel.status_names[status].lower() for status in range(len(kernel.status_names))], object)
         self._arrays["status"][start : start + len(statuses)] = words[statuses]
         self._arrays["kind"][stable] = np.array(["node", "focus"], object)[(results["frequency"] > 0).astype(int)]
-        for note in ("extinct", "rounding"):
+        for note in ("extinct", "rounding", "net_rate"):
             self._arrays["note"][start + np.flatnonzero(notes & kernel.constant(f"NOTE_{note.upper()}"))] = note
         has_overflowed = np.isnan(results["variance"] + results["mean"]).any(axis=(1, 2))
         self._arrays["status"][stable[has_overflowed]] = "not_finite"

@@ -75,7 +75,7 @@ def sweep(
         omega=None if omega is None else _axis("omega", omega),
         threads=thread_count(1 if client and threads is None else threads),
     )
-    space = _Space(model, vary or {}, sets, Sets(params, size, model._parameter_places))
+    space = _Space(model, {} if vary is None else vary, sets, Sets(params, size, model._parameter_places))
     collector = Collector(model, question, space.shape)
     chunks = space.chunks(_chunk_length(model, question) if chunk is None else whole_number("chunk", chunk, 1))
     if client is None:
@@ -122,6 +122,8 @@ class _Space:
             raise ArgumentError("vary must map names to values")
         if isinstance(sets, str | os.PathLike):
             sets = read_table(sets, [*model.parameters, "size", "Ω"])
+        if sets is not None and not hasattr(sets, "items"):
+            raise ArgumentError("sets must be the path of a CSV file, or map names to columns")
         self._model, self._given = model, set(common.scalars)
         self._size = common.scalars.get(SIZE, model.size)
         self.constant = {common.names[place]: value for place, value in common.scalars.items() if place != SIZE}

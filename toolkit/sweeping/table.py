@@ -20,12 +20,19 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u200b": None, "\ufe
 
 
 def read_table(path: PathLike, known: Collection[str]) -> dict[str, Floats]:
-    """The header is the first row that names a parameter. Empty rows and columns, and comments, are passed over."""
+    """The header is the first row that names a parameter. Empty rows, comments and columns of text are passed over."""
     text, origin = files.decode(files.read_bytes(path)).translate(_LOOKALIKES), os.fspath(path)
     if "\0" in text:
         raise ArgumentError(f"{origin} is not a CSV file; save the sheet as CSV")
     delimiter, rows = _split(text, known, origin)
     (_, header), body = rows[0], rows[1:]
+    for column in reversed(range(len(header))):
+        cells = [cell for _, row in body for cell in row[column : column + 1]]
+        if header[column] and header[column] not in known and not any(map(_NUMBER.fullmatch, cells)):
+            for _, row in rows:  # remarks, which cannot be a misspelt parameter
+                del row[column : column + 1]
+    if not any(header):
+        raise ArgumentError(f"{origin} names no parameter of the model")
     for column, name in enumerate(header):
         if name and name not in known:
             raise ArgumentError(f"{origin}: {unknown_name('parameter', name, known)}")
@@ -48,7 +55,7 @@ def _split(text: str, known: Collection[str], origin: str) -> tuple[str, list[tu
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error as error:
             raise ArgumentError(f"{origin}, line {reader.line_num}: {error}") from None
-        rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith(("#", "sep="))]
+        rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith(("# ", "sep="))]
         names = [sum(cell in known for cell in row) for _, row in rows[:50]]
         start = names.index(max(names)) if names else 0
         is_numeric = any(_NUMBER.fullmatch(cell) for _, row in rows[:start] for cell in row[:1])
@@ -64,7 +71,8 @@ def _checked(header: list[str], row: list[str], where: str) -> list[str]:
     row = row + [""] * (len(header) - len(row))
     if stray := [cell for column, cell in enumerate(row) if cell and (column >= len(header) or not header[column])]:
         raise ArgumentError(
-            f"{where}: {stray[0]!r} is in a column with no name; with decimal commas, separate columns by semicolons"
+            f"{where}: {stray[0]!r} is in a column with no name. Remove the column or, with decimal commas, "
+            "separate columns by semicolons"
         )
     cells = {name: cell for name, cell in zip(header, row, strict=False) if name}
     for name, cell in cells.items():
