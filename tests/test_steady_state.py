@@ -199,6 +199,12 @@ def test_the_rest_survives_a_species_that_dies_out(dying):
     assert_close(lag[..., 0], [[2 / np.e, 0], [0, 0]])
 
 
+def test_a_fast_death_does_not_hold_up_a_slow_rise():
+    model = quick("Z => ; 1e5 * Z\n=> X; 1e-3 + Z\nX => ; 1e-3 * X^1.5\nZ = 1; X = 0")
+    with pytest.warns(kampen.ModelWarning, match="Z dies out"):
+        assert_close(model.mean("X", order=0), 1)
+
+
 def test_a_trace_that_can_invade_does():
     model = quick("X => 2 X; r * X\nX => ; X + X^2\nX = 1e-25; r = 3")
     assert_close(model.mean("X", order=0), 2)

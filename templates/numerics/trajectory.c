@@ -50,7 +50,7 @@ static int look_around(State *s, const Course *course)
         if (p->x[i] != 0) continue;
         p->may_be_negative[i] |= p->f[i] < 0;
         if (p->f[i] == 0)
-            p->x[i] = NEGLIGIBLE * p->peak[i]; /* a step overshot zero, and must not kill what could regrow */
+            p->x[i] = 1e-30 * p->peak[i]; /* a step overshot zero, and must not kill what could regrow */
     }
     for (int k = 0; k < N_JACOBIAN; ++k) {
         /* A species that has never been present cannot grow, however unstable its absence is. */
