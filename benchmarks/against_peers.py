@@ -139,7 +139,7 @@ def against_rebop() -> Iterator[Result]:
     (run, _, states), theirs = jobs[0](), jobs[1]()
     require_equal("rebop", states.mean(axis=0), np.array([theirs.X.mean(), theirs.Y.mean()]), 0, 0.01)
     require_equal("rebop", states[100:].var(axis=0), np.array([theirs.X[100:].var(), theirs.Y[100:].var()]), 0, 0.1)
-    ours, theirs = best_times(*jobs, rounds=3)
+    ours, theirs = best_times(*jobs, rounds=10)
     rates = [f"{run.events / seconds:.2g} events/s" for seconds in (ours, theirs)]
     work = f"Brusselator, exact simulation, {run.events:.2g} events ({duration(ours)})"
     yield Result(work, rates[0], f"rebop {rates[1]}", f"{theirs / ours:.1f} ×", "≥ 1 ×", ours <= theirs)

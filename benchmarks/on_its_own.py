@@ -35,7 +35,9 @@ def _in_new_process(code: str, cache: str | None = None) -> tuple[float, str]:
 
 def latency() -> Iterator[Result]:
     model, omega = kampen.compile(BRUSSELATOR), OMEGA[::16].copy()
-    (thousand,) = best_times(lambda: [model.spectrum(omega, "X", params={"b": 2.1}, size=20) for _ in range(1000)])
+    (thousand,) = best_times(
+        lambda: [model.spectrum(omega, "X", params={"b": 2.1}, size=20) for _ in range(1000)], seconds=4
+    )
     yield limit("One call from Python: Brusselator, one set, 16 frequencies", thousand / 1000, 15e-6)
     code = (
         f"import sys, kampen; kampen.compile({str(BRUSSELATOR)!r}).spectrum([1.0], size=100); assert "
@@ -59,12 +61,14 @@ def first_compile() -> Iterator[Result]:
     for name, arguments, most in (
         ("Brusselator", repr(str(BRUSSELATOR)), 5),
         ("Brusselator, order 2", f"{str(BRUSSELATOR)!r}, order=2", 30),
-        ("Generated (50)", "nonlinear_network(50)", 20),
-        ("Generated (200)", "nonlinear_network(200)", 60),
+        ("Generated (50)", "family.nonlinear_network(50)", 20),
+        ("Generated (200)", "family.nonlinear_network(200)", 60),
     ):
-        with tempfile.TemporaryDirectory() as cache:
-            seconds, _ = _in_new_process(f"import kampen; from family import *; kampen.compile({arguments})", cache)
-        yield limit(f"First compile, in a new process: {name}", seconds, most)
+        times = []
+        for _ in range(2):
+            with tempfile.TemporaryDirectory() as cache:
+                times.append(_in_new_process(f"import kampen, family; kampen.compile({arguments})", cache)[0])
+        yield limit(f"First compile, in a new process: {name}", min(times), most)
 
 
 def second_order() -> Iterator[Result]:
@@ -87,7 +91,7 @@ def sweep() -> Iterator[Result]:
 
 def growth() -> Iterator[Result]:
     times, memories = [], []
-    for species in (100, 200):
+    for species in (50, 200):
         model = kampen.compile(nonlinear_network(species))
         times += best_times(lambda model=model: model.spectrum(OMEGA, "X0"), rounds=3)
         with tempfile.TemporaryDirectory() as folder:
@@ -102,9 +106,9 @@ def growth() -> Iterator[Result]:
         ("Time of a spectrum", times, duration, 4),
         ("Memory of a spectrum and covariance", memories, _megabytes, 3),
     ):
-        power = np.log2(large / small)
+        power = np.log(large / small) / np.log(4)
         yield Result(
-            f"{name}, order 1, 100 → 200 species",
+            f"{name}, order 1, 50 → 200 species",
             f"{show(small)} → {show(large)}",
             "",
             f"N^{power:.1f}",

@@ -57,7 +57,7 @@ def plot_curves(path: Path) -> None:
     axes.set_xticks([2, 5, 10, 20, 50, 100, 200], ["2", "5", "10", "20", "50", "100", "200"])
     axes.set_title("Order-1 spectrum of one species at 256 frequencies, with its steady state", fontsize=10)
     axes.grid(alpha=0.25)
-    axes.legend(fontsize=8)
+    axes.legend(fontsize=7)
     figure.savefig(path, dpi=130)
 
 

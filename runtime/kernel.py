@@ -41,6 +41,16 @@ class Flags:
     diagnosis: Any = None  # C's, if the batch was one set, so that a long search is not made twice
 
 
+class _Desk(NamedTuple):
+    """What one thread needs for a call. A single set is so quick that making these anew would double its time."""
+
+    workspace: Any
+    single: Any  # a batch of one set, which refers to `parameters`
+    parameters: Any  # the defaults, between calls
+    status: Any
+    notes: Any
+
+
 class Kernel:
     def __init__(self, binary: Binary, description: dict[str, Any]) -> None:
         module = import_binary(binary)
@@ -48,10 +58,10 @@ class Kernel:
         free = [parameter for parameter in description["parameters"] if not parameter["is_fixed"]]
         self._defaults = [_FROM_FORMULA if parameter["formula"] else parameter["value"] for parameter in free]
         self._size = description["size"]
-        self._cost = description["cost"]
-        self._search_flops = 0 if description["has_closed_form"] else _SEARCH_FLOPS
+        self._set_flops = description["cost"]["static_flops"] + (0 if description["has_closed_form"] else _SEARCH_FLOPS)
+        self._row_flops = description["cost"]["frequency_flops"]
         self._workspace_bytes = self.function("workspace_size")()
-        self._idle: list[Any] = []  # workspaces; list.pop and append are atomic, so threads can share them
+        self._idle: list[_Desk] = []  # list.pop and append are atomic, so threads can share them
         self._batch = self.function("batch")
         self._doubles, self._ints = self.ffi.typeof("double[]"), self.ffi.typeof("int[]")
         self._sets = self.ffi.typeof(f"{PREFIX}_sets *")
@@ -74,15 +84,17 @@ class Kernel:
         pointer = self.ffi.new(f"{PREFIX}_request *", (order, terms, molecules, len(outputs), species))
         return Request(pointer, species, len(outputs), (order + 1,) if terms else ())
 
-    def _take_workspace(self) -> Any:
+    def _take_desk(self) -> _Desk:
         try:
             return self._idle.pop()
         except IndexError:
-            return self.ffi.from_buffer(allocate((self._workspace_bytes,), np.uint8))
+            ffi, (parameters, size) = self.ffi, self.parameters({})
+            workspace, outcome = ffi.from_buffer(allocate((self._workspace_bytes,), np.uint8)), ffi.new(self._ints, 2)
+            return _Desk(workspace, ffi.new(self._sets, (1, parameters, size)), parameters, outcome, outcome + 1)
 
-    def _return_workspace(self, workspace: Any) -> None:
+    def _return_desk(self, desk: _Desk) -> None:
         if len(self._idle) * self._workspace_bytes <= _KEPT_WORKSPACE_BYTES:
-            self._idle.append(workspace)
+            self._idle.append(desk)
 
     def parameters(self, values: dict[int, float]) -> tuple[Any, float]:
         """C's array of parameters, and the size."""
@@ -97,11 +109,11 @@ class Kernel:
     @contextlib.contextmanager
     def prepared(self, values: dict[int, float]) -> Iterator[tuple[Any, int]]:
         """A workspace that holds one parameter set, and its status."""
-        workspace = self._take_workspace()
+        desk = self._take_desk()
         try:
-            yield workspace, self.function("prepare")(workspace, *self.parameters(values))
+            yield desk.workspace, self.function("prepare")(desk.workspace, *self.parameters(values))
         finally:
-            self._return_workspace(workspace)
+            self._return_desk(desk)
 
     def evaluate(
         self,
@@ -118,44 +130,30 @@ class Kernel:
         outcomes: NDArray[np.intc] | None = None,
     ) -> Flags | None:
         """Fill `out`, set by set. `effort` is the cost of a row of the grid, relative to a frequency of a spectrum."""
-        ffi, doubles = self.ffi, self._doubles
-        flops = sets.count * (
-            self._search_flops
-            + self._cost["static_flops"]
-            + effort * count * request.n_species * self._cost["frequency_flops"]
-        )
-        parameters, size = self.parameters(sets.scalars)
-        grid_pointer = ffi.NULL if grid is None else ffi.from_buffer(doubles, grid)
-        out_pointer = ffi.from_buffer(doubles, out)
+        from_buffer, doubles = self.ffi.from_buffer, self._doubles
+        flops = sets.count * (self._set_flops + effort * count * request.n_species * self._row_flops)
+        grid_pointer = self.ffi.NULL if grid is None else from_buffer(doubles, grid)
         if not sets.arrays and flops < _INLINE_FLOPS and outcomes is None:
-            outcome, workspace = ffi.new(self._ints, 2), self._take_workspace()
-            single = ffi.new(self._sets, (1, parameters, size))
-            flagged = self._batch(
-                workspace, single, quantity, request.pointer, count, grid_pointer, out_pointer, outcome, outcome + 1
+            return self._evaluate_one(
+                sets.scalars, quantity, request.pointer, count, grid_pointer, from_buffer(doubles, out)
             )
-            flags = _tally(0, np.array([outcome[0]]), np.array([outcome[1]])) if flagged else None
-            if flags:
-                flags.diagnosis = self.function("diagnose")(workspace)
-            self._return_workspace(workspace)
-            return flags
 
-        varied, cancel = ffi.new(self._ints, list(sets.arrays)), ffi.new(self._ints, 1)
-        out_stride = out.nbytes // 8 // max(sets.count, 1)
+        parameters, size = self.parameters(sets.scalars)
+        varied, cancel = self.ffi.new(self._ints, list(sets.arrays)), self.ffi.new(self._ints, 1)
+        out_pointer, out_stride = from_buffer(doubles, out), out.nbytes // 8 // max(sets.count, 1)
         tallies: list[Flags] = []
 
         def run(span: tuple[int, int]) -> None:
             start, stop = span
-            rows, outcome = ffi.from_buffer(doubles, sets.rows(start, stop)), np.empty((2, stop - start), np.intc)
-            chunk = ffi.new(
-                self._sets, (stop - start, parameters, size, len(sets.arrays), varied, rows, grid_stride, cancel)
-            )
-            workspace = self._take_workspace()
+            rows, outcome = from_buffer(doubles, sets.rows(start, stop)), np.empty((2, stop - start), np.intc)
+            fields = stop - start, parameters, size, len(sets.arrays), varied, rows, grid_stride, cancel
             own_grid = grid_pointer + start * grid_stride if grid_stride else grid_pointer
-            results = out_pointer + start * out_stride, *(ffi.from_buffer(self._ints, row) for row in outcome)
-            if self._batch(workspace, chunk, quantity, request.pointer, count, own_grid, *results):
+            results = out_pointer + start * out_stride, *(from_buffer(self._ints, row) for row in outcome)
+            desk, chunk = self._take_desk(), self.ffi.new(self._sets, fields)
+            if self._batch(desk.workspace, chunk, quantity, request.pointer, count, own_grid, *results):
                 tallies.append(tally := _tally(start, *outcome))
-                tally.diagnosis = self.function("diagnose")(workspace) if sets.count == 1 else None
-            self._return_workspace(workspace)
+                tally.diagnosis = self.function("diagnose")(desk.workspace) if sets.count == 1 else None
+            self._return_desk(desk)
             if outcomes is not None:
                 outcomes[:, start:stop] = outcome
 
@@ -166,6 +164,23 @@ class Kernel:
             for span in _spans(sets.count, 1):
                 run(span)
         return _gather(tallies) if tallies else None
+
+    def _evaluate_one(self, values: dict[int, float], *job: Any) -> Flags | None:
+        """If this is interrupted, its desk is dropped and not returned half set."""
+        workspace, single, parameters, status, notes = desk = self._take_desk()
+        single.size = values.get(SIZE, self._size)
+        for place, value in values.items():
+            if place != SIZE:
+                parameters[place] = value
+        flags = None
+        if self._batch(workspace, single, *job, status, notes):
+            flags = _tally(0, np.array([status[0]]), np.array([notes[0]]))
+            flags.diagnosis = self.function("diagnose")(workspace)
+        for place in values:
+            if place != SIZE:
+                parameters[place] = self._defaults[place]
+        self._return_desk(desk)
+        return flags
 
 
 def _spans(count: int, threads: int) -> Iterator[tuple[int, int]]:

@@ -21,8 +21,12 @@ from ...runtime.errors import BuildError
 
 # None of these lets the compiler reorder arithmetic. The two -fno flags let loops with sqrt and ?: be vectorised.
 _FLAGS = ("-std=c99", "-O2", "-ftree-vectorize", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math")
-# What clang does at -O2 by itself. gcc's -O3 takes much longer, and its code is no faster.
-_GCC_FLAGS = ("-fvect-cost-model=dynamic", "-fpeel-loops")
+# The first two are what clang does at -O2 by itself. The passes that the others turn off, like those of -O3, make a
+# build much longer and its code no faster.
+_GCC_FLAGS = (
+    "-fvect-cost-model=dynamic", "-fpeel-loops",
+    "-fno-schedule-insns2", "-fno-gcse", "-fno-inline-functions", "-fno-ipa-sra", "-fno-tree-pre",
+)  # fmt: skip
 _UNSAFE_FLAGS = ("-ffast-math", "-Ofast", "-ffinite-math-only", "-funsafe-math-optimizations", "-ffp-model=fast")
 _INSTALL = (
     "Install gcc or clang and Python's headers (Debian and Ubuntu: apt install gcc python3-dev; "

@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -29,11 +30,14 @@ def degree(plan: Plan) -> int:
 
 
 def _curved(plan: Plan) -> list[int]:
-    return (
-        sorted({i for d in plan.derivatives if (d.part, d.degree) == (0, 2) for i in d.species})
-        if plan.options.order
-        else []
-    )
+    """Few species, among which every second derivative has one. The loop term's cost grows with their number."""
+    pairs = {d.species for d in plan.derivatives if (d.part, d.degree) == (0, 2) and plan.options.order}
+    chosen = {p for p, q in pairs if p == q}
+    while pairs := {pair for pair in pairs if chosen.isdisjoint(pair)}:
+        counts = Counter(i for pair in sorted(pairs) for i in pair)
+        lone = [max(pair, key=counts.__getitem__) for pair in sorted(pairs) if min(map(counts.__getitem__, pair)) == 1]
+        chosen.add(lone[0] if lone else counts.most_common(1)[0][0])
+    return sorted(chosen)
 
 
 def dimensions(plan: Plan, constants: int) -> list[Dimension]:
@@ -76,7 +80,7 @@ def dimensions(plan: Plan, constants: int) -> list[Dimension]:
                 ("N_DERIVATIVES", len(plan.derivatives), "nonzero derivatives of the propensities"),
                 ("N_JACOBIAN", len(plan.jacobian), "nonzero entries of the Jacobian"),
                 ("N_LU", len(plan.sparse.factors) if plan.sparse else species**2, "entries of its factors"),
-                ("N_CURVED", curved, "species in which some rate is not linear"),
+                ("N_CURVED", curved, "species enough to meet every second derivative"),
                 ("LOOP_MODES", independent if curved else 1, "columns of the loop term's work arrays"),
                 ("LOOP_ROWS", independent + curved, "and their rows"),
                 (
@@ -130,7 +134,7 @@ def tables(plan: Plan) -> list[Table]:
         Table("species_output", "The output that is each species.", [output[name] for name in process.species]),
         Table(
             "curved_place",
-            "Each species' place among those in which some rate is not linear, or -1.",
+            "Each species' place among the N_CURVED, or -1.",
             [curved.get(i, -1) for i in species],
         ),
         Table("jacobian_row", "The nonzero entries of the Jacobian: their rows,", [i for i, _ in plan.jacobian]),

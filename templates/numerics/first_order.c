@@ -131,6 +131,18 @@ static void add_jump_outer(State *s, int channel, double a, const Lanes *x, cons
             add_outer(a * s->jump[k], x, modes, s->first.rows + s->place[change_species[k]]);
 }
 
+/* A second derivative along p and q, of which p is among the curved species. */
+typedef struct { int channel, p, q; double half; } Curvature;
+
+/* `half` is its share of half of a symmetric sum over both indices. */
+static inline Curvature curvature(const State *s, int e)
+{
+    const int *species = derivative_index[e].species, swap = curved_place[species[0]] < 0;
+    const Curvature c = {derivative_index[e].channel, species[swap], species[!swap],
+        (species[0] == species[1] ? 0.5 : 1) * s->derivative[e]};
+    return c;
+}
+
 /* Half of the source of V, as left x rows: the source is that plus its transpose. */
 static void gather_loop_source(State *s, int first_mode)
 {
@@ -148,12 +160,10 @@ static void gather_loop_source(State *s, int first_mode)
         add_jump_outer(s, r, 0.5, &rate, w->jump_modes + r * NI + first_mode);
     }
     for (int e = group_begin(0, 2); e < group_end(0, 2); ++e) {
-        const int r = derivative_index[e].channel, p = derivative_index[e].species[0],
-                  q = derivative_index[e].species[1];
-        add_jump_outer(s, r, s->derivative[e], w->delta + q, covariance + p * NI);
-        if (p != q) add_jump_outer(s, r, s->derivative[e], w->delta + p, covariance + q * NI);
-        add_outer(
-            (p == q ? 0.5 : 1) * s->derivative[e], w->jump + r, covariance + q * NI, w->rows + NI + curved_place[p]);
+        const Curvature c = curvature(s, e);
+        add_jump_outer(s, c.channel, s->derivative[e], w->delta + c.q, covariance + c.p * NI);
+        if (c.p != c.q) add_jump_outer(s, c.channel, s->derivative[e], w->delta + c.p, covariance + c.q * NI);
+        add_outer(c.half, w->jump + c.channel, covariance + c.q * NI, w->rows + NI + curved_place[c.p]);
     }
 }
 
@@ -190,10 +200,10 @@ static void close_loops(State *s, const Basis *b)
         for (int p = 0; p < N_CURVED; ++p) w->half[p * NI + m] = w->rows[p];
     }
     for (int e = group_begin(0, 2); e < group_end(0, 2); ++e) {
-        const int p = derivative_index[e].species[0], q = derivative_index[e].species[1];
+        const Curvature c = curvature(s, e);
         Lanes entry = {{0}, {0}};
-        for (int m = 0; m < NI; ++m) add_lanes(b->from[q * NI + m], w->half + curved_place[p] * NI + m, &entry);
-        add_along_jump(s, derivative_index[e].channel, (p == q ? 0.5 : 1) * s->derivative[e], &entry, w->force);
+        for (int m = 0; m < NI; ++m) add_lanes(b->from[c.q * NI + m], w->half + curved_place[c.p] * NI + m, &entry);
+        add_along_jump(s, c.channel, c.half, &entry, w->force);
     }
 }
 

@@ -116,10 +116,8 @@ static void curvature_in_modes(State *s, const Basis *b)
         const int first = clamp_modes(start);
         memset(w->rows, 0, sizeof w->rows);
         for (int e = group_begin(0, 2); e < group_end(0, 2); ++e) {
-            const int r = derivative_index[e].channel, p = derivative_index[e].species[0],
-                      q = derivative_index[e].species[1];
-            add_outer((p == q ? 0.5 : 1) * s->derivative[e], w->jump + r, b->from + q * NI + first,
-                w->rows + curved_place[p]);
+            const Curvature c = curvature(s, e);
+            add_outer(c.half, w->jump + c.channel, b->from + c.q * NI + first, w->rows + curved_place[c.p]);
         }
         for (int m = 0; m < MODES_AT_ONCE; ++m)
             multiply(NI, N_CURVED, WIDE, s->fractions.back_transposed, flat(w->rows + m * LOOP_ROWS),

@@ -117,7 +117,7 @@ int simulator_simulate(const double *parameters, double size, simulator_run *run
             for (int i = 0; i < NX; ++i) integral[i] += n[i] * wait;
             const double threshold = choices[draw] * total;
             int channel = 0;
-            for (int r = 0; r + 1 < NR; ++r) channel += cumulative[r] <= threshold;
+            UNROLLED for (int r = 0; r + 1 < NR; ++r) channel += cumulative[r] <= threshold;
             fire(run, channel, change, n);
         }
     }
