@@ -53,7 +53,9 @@ def threads() -> Iterator[Result]:
     jobs = [lambda count=count: model.spectrum(OMEGA, "X0", params=sets, threads=count) for count in (2, 1)]
     if not np.array_equal(jobs[0](), jobs[1]()):
         raise SystemExit("the results depend on the number of threads")
-    two, one = best_times(*jobs, rounds=10)
+    # The best time of one thread comes from a luckier moment than two cores ever share, so take a typical pair.
+    pairs = sorted((best_times(*jobs, seconds=0, rounds=1) for _ in range(31)), key=lambda pair: pair[1] / pair[0])
+    two, one = pairs[len(pairs) // 2]
     yield ratio("Generated (10), 2,000 sets on 2 threads, identical results", two, "1 thread", one, 1.8)
 
 
