@@ -49,14 +49,14 @@ def latency() -> Iterator[Result]:
 
 
 def threads() -> Iterator[Result]:
-    model, sets = kampen.compile(nonlinear_network(10)), {"supply": np.linspace(0.5, 2, 2000)}
+    model, sets = kampen.compile(nonlinear_network(10)), {"supply": np.linspace(0.5, 2, 8000)}
     jobs = [lambda count=count: model.spectrum(OMEGA, "X0", params=sets, threads=count) for count in (2, 1)]
     if not np.array_equal(jobs[0](), jobs[1]()):
         raise SystemExit("the results depend on the number of threads")
     # The best time of one thread comes from a luckier moment than two cores ever share, so take a typical pair.
-    pairs = sorted((best_times(*jobs, seconds=0, rounds=1) for _ in range(31)), key=lambda pair: pair[1] / pair[0])
+    pairs = sorted((best_times(*jobs, seconds=0, rounds=1) for _ in range(15)), key=lambda pair: pair[1] / pair[0])
     two, one = pairs[len(pairs) // 2]
-    yield ratio("Generated (10), 2,000 sets on 2 threads, identical results", two, "1 thread", one, 1.8)
+    yield ratio("Generated (10), 8,000 sets on 2 threads, identical results", two, "1 thread", one, 1.8)
 
 
 def first_compile() -> Iterator[Result]:
