@@ -155,11 +155,8 @@ static int try_to_arrive(State *s, Course *course)
 {
     Approach approach;
     const int is_overdue = course->escape_deadline > 0 && course->time >= course->escape_deadline;
-    const int status = settle(s,
-        IS_LINEAR                                                   ? HUGE_VAL
-            : course->met_instability || course->tolerance < COARSE ? CAREFUL_REACH
-                                                                    : REACH,
-        &approach);
+    const int is_careful = course->met_instability || course->tolerance < COARSE;
+    const int status = settle(s, IS_LINEAR ? HUGE_VAL : is_careful ? CAREFUL_REACH : REACH, &approach);
     course->next_try = 1.3 * course->time;
     if (is_overdue) course->escape_deadline = 0, course->longest_step = HUGE_VAL;
     if (status == NO_STEADY_STATE) return UNDECIDED;
@@ -186,7 +183,7 @@ static int judge_centre(State *s, const Course *course)
 {
     Approach approach;
     mark_the_dead(s);
-    EACH_SPECIES(i)
+    for (int i = 0; i < NX; ++i)
         if (!s->is_dead[i] && s->path.integral[i] > 0)
             s->x[i] = s->path.integral[i] / (course->time - course->window_start);
     return newton(s, HUGE_VAL, &approach) && !would_regrow(s) ? examine(s) : NO_STEADY_STATE;
@@ -197,7 +194,7 @@ static int close_window(State *s, Course *course, int is_last)
 {
     Path *p = &s->path;
     int repeats = course->windows > 1, shrinks = repeats, swings = 0;
-    EACH_SPECIES(i) {
+    for (int i = 0; i < NX; ++i) {
         const double width = p->high[0][i] - p->low[0][i], slack = 0.02 * width + 1e-6 * p->floor[i];
         repeats &= fabs(p->low[0][i] - p->low[1][i]) <= slack && fabs(p->high[0][i] - p->high[1][i]) <= slack;
         shrinks &= p->low[0][i] >= p->low[1][i] - slack && p->high[0][i] <= p->high[1][i] + slack;
@@ -218,13 +215,13 @@ static int close_window(State *s, Course *course, int is_last)
 /* Each time the clock has quadrupled, notes which species still grow. Returns whether it is time to stop. */
 static int is_endless(Path *p, Course *course)
 {
-    EACH_SPECIES(i)
+    for (int i = 0; i < NX; ++i)
         if (fabs(p->x[i]) > course->bound) {
             p->growth[i] = 2;
             return 1;
         }
     if (course->time <= 4 * course->earlier_time) return 0;
-    EACH_SPECIES(i) {
+    for (int i = 0; i < NX; ++i) {
         p->growth[i] = fabs(p->x[i]) >= p->peak[i] ? fabs(p->x[i] - p->earlier[i]) / (p->peak[i] + p->floor[i]) : 0;
         p->earlier[i] = p->x[i];
     }
@@ -239,7 +236,7 @@ static int explain(State *s)
 {
     const Path *p = &s->path;
     int most = 0;
-    EACH_SPECIES(i) {
+    for (int i = 0; i < NX; ++i) {
         if (p->x[i] < 0) return blame_species(s, NEGATIVE_AMOUNT, i, p->x[i]);
         if (p->growth[i] > p->growth[most]) most = i;
     }
@@ -264,7 +261,7 @@ static int follow(State *s, Course *course, double tolerance, Complex mode)
         if (course->steps >= course->window_end) {
             const int is_last = 3 * course->steps > 2 * MOST_STEPS;
             if ((status = close_window(s, course, is_last)) == NO_STEADY_STATE)
-                EACH_SPECIES(i)
+                for (int i = 0; i < NX; ++i)
                     if (p->growth[i] > 0.5) return explain(s);
             if (status != UNDECIDED) return status;
         }
