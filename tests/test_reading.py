@@ -289,6 +289,27 @@ def test_refusals(text, message):
         kampen.parse(text)
 
 
+def test_sloppy_level_3_takes_the_defaults_of_level_2():
+    about = described(sbml("""
+        <listOfCompartments><compartment id="c" size="2"/></listOfCompartments>
+        <listOfSpecies><species id="X" compartment="c" initialConcentration="1"/></listOfSpecies>
+        <listOfReactions><reaction id="r"><listOfReactants/>
+          <listOfProducts><speciesReference species="X" stoichiometry="1"/></listOfProducts>
+          <kineticLaw>{{3 - X}}</kineticLaw></reaction></listOfReactions>
+        <listOfRules/>"""))  # fmt: skip
+    assert [channel["propensity"] for channel in about["channels"]] == ["3", "X"]
+    assert not about["outputs"][0]["is_amount"]
+    assert "where reversible is missing, it is taken as true" in about["remarks"]
+
+
+def test_a_misplaced_list_is_not_dropped():
+    rule = '<listOfRules><rateRule variable="d">{{1}}</rateRule></listOfRules>'
+    with pytest.raises(kampen.ModelError, match="rate rule for d"):
+        kampen.parse(birth_death_sbml(after=rule))
+    with pytest.raises(kampen.ModelError, match="invalid SBML"):
+        kampen.parse(birth_death_sbml(after=rule.replace("listOfRules", "listOfRuls")))
+
+
 def test_a_long_sum_is_not_a_deep_one():
     law = " + ".join(f"X / ({i} + X)" for i in range(1, 600))
     assert len(propensities(f"=> X; 1\nX => ; {law}\nX = 1")) == 2

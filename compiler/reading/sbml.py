@@ -15,16 +15,10 @@ from ..network.mathml import Translator
 from ..network.network import Network, Reaction, Species
 from ..network.resolve import resolve
 from .units import default_size
+from .validity import review
 from .xml_guard import guard
 
-# Reports about these parts of a file cannot change a number.
-_HARMLESS = re.compile(
-    r"(?i)annotation|<?notes|xhtml|sboTerm|sbo term|metaid|layout|render|rdf|required package|'required'"
-)
-
-
 _IMPLICIT = "default_compartment"
-_UNUSED_PACKAGE = re.compile(r"The L3 package '\w+' cannot be used in this document")
 
 
 def read_sbml(text: str, name: str) -> Network:
@@ -32,9 +26,8 @@ def read_sbml(text: str, name: str) -> Network:
     document = libsbml.readSBMLFromString(text)
     model = document.getModel()
     faults = [f"it requires the SBML package {package}, which is not supported" for package in packages]
-    if errors := list(_reading_errors(document)):
-        if comma := re.search(r"""\b(?:value|size|initial\w+|stoichiometry)=["']\s*(-?\d+,\d+)""", text):
-            errors.insert(0, f"{comma[1]} has a decimal comma; write {comma[1].replace(',', '.')}")
+    errors, assumptions = review(document, text)
+    if errors:
         raise ModelError(f"cannot use this model: {'; '.join(faults + errors[:5])}")
     if model is None:
         raise ModelError("the SBML holds no model")
@@ -42,7 +35,7 @@ def read_sbml(text: str, name: str) -> Network:
     network = reader.read()
     resolved = resolve(network, [*faults, *_unsupported(model), *reader.faults])
     network.size, remarks = default_size(model, resolved.state)
-    network._remarks += remarks
+    network._remarks += assumptions + remarks
     return network
 
 
@@ -51,19 +44,6 @@ def _has_implicit_compartment(model: Any, text: str) -> bool:
     compartment = model.getCompartment(_IMPLICIT)
     is_used = re.search(rf'(<ci[^>]*>\s*|variable="|symbol="){_IMPLICIT}\b', text)
     return compartment is not None and compartment.getSize() == 1 and not is_used
-
-
-def _reading_errors(document: Any) -> Iterator[str]:
-    for error in map(document.getError, range(document.getNumErrors())):
-        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getPackage() in ("core", ""):
-            summary = " ".join(error.getShortMessage().split())
-            detail = " ".join(re.split(r"Reference:.*\n", error.getMessage())[-1].split())
-            if (
-                not _HARMLESS.search(summary)
-                and not _UNUSED_PACKAGE.search(detail)
-                and error.getErrorId() != libsbml.RequiredPackagePresent
-            ):
-                yield f"invalid SBML at line {error.getLine()}: {summary} ({detail[:200]})"
 
 
 def _unsupported(model: Any) -> Iterator[str]:
