@@ -17,6 +17,7 @@ from .binary import Binary
 from .errors import ModelError
 
 FORMAT_VERSION = 1
+FROM_FORMULA = -1.7976931348623157e308  # in place of a parameter, as the header defines it
 _MANIFEST, _MODULE = "kampen.json", "module.bin"
 _SOURCES = {
     "header": "model.h",
@@ -49,6 +50,11 @@ class Artifact:
 
     def with_binary(self, binary: Binary | None) -> "Artifact":
         return dataclasses.replace(self, binary=binary)
+
+
+def with_prefix(code: str, prefix: str) -> str:
+    """An artifact's C has placeholders where its exported names begin."""
+    return code.replace("@prefix@", prefix).replace("@PREFIX@", prefix.upper())
 
 
 def to_bytes(artifact: Artifact) -> bytes:

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arguments import SIZE, Floats, Sets
+from .artifact import FROM_FORMULA
 from .binary import PREFIX, Binary, import_binary
 from .errors import ArgumentError
 from .threads import run_on_threads
 
-_FROM_FORMULA = -1.7976931348623157e308
 _MOST_SETS_PER_CALL = 2**16
 _INLINE_FLOPS = 3e8  # less than this is done before anyone can reach for Ctrl-C
 _THREADED_FLOPS = 3e6  # less than this is done before a thread has started
@@ -42,7 +42,7 @@ class Flags:
 
 
 class _Desk(NamedTuple):
-    """What one thread needs for a call. A single set is so quick that making these anew would double its time."""
+    """What one thread needs for a call. A single set is so quick that making these anew would show in its time."""
 
     workspace: Any
     single: Any  # a batch of one set, which refers to `parameters`
@@ -56,7 +56,7 @@ class Kernel:
         module = import_binary(binary)
         self.ffi, self.lib = module.ffi, module.lib
         free = [parameter for parameter in description["parameters"] if not parameter["is_fixed"]]
-        self._defaults = [_FROM_FORMULA if parameter["formula"] else parameter["value"] for parameter in free]
+        self._defaults = [FROM_FORMULA if parameter["formula"] else parameter["value"] for parameter in free]
         self._size = description["size"]
         self._set_flops = description["cost"]["static_flops"] + (0 if description["has_closed_form"] else _SEARCH_FLOPS)
         self._row_flops = description["cost"]["frequency_flops"]

@@ -346,6 +346,14 @@ def test_a_network_built_in_python_equals_its_file():
     assert described(network) == described(kampen.read(BRUSSELATOR))
 
 
+def test_compartments_built_in_python():
+    network = kampen.Network().add_compartment("cell", 4).add_species("X", 1, compartment="cell")
+    network.add_species("Food", 3, compartment="cell", boundary=True)
+    model = quick(network.add_reaction("Food -> X", "cell * Food").add_reaction("X ->", "2 * cell * X"))
+    assert_close(model.mean("X"), 1.5)
+    assert_close(model.covariance("X", params={"cell": [4, 8]}, size=10, units="molecules"), [60, 120])
+
+
 def test_text_is_never_evaluated(tmp_path):
     with pytest.raises(kampen.ModelError, match="cannot be read"):
         kampen.Network().add_reaction("-> X", f"__import__('os').mkdir('{tmp_path}/made')")

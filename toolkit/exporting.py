@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from .compiler.emit.text import render, with_prefix
+from .compiler.emit.text import render
 from .compiler.options import Options
 from .model import Method, Model, PathLike, Propensities, Source, as_names, as_network, is_saved
-from .runtime.artifact import Artifact, read_artifact
+from .runtime.artifact import Artifact, read_artifact, with_prefix
 from .runtime.atomic import replacing
 from .runtime.diagnosis import warn
 from .runtime.errors import ArgumentError, ModelWarning

@@ -16,6 +16,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...runtime.artifact import with_prefix
 from ...runtime.binary import PREFIX, Binary, cpu_features, platform_tag
 from ...runtime.errors import BuildError
 
@@ -70,6 +71,7 @@ def _host_flags() -> tuple[str, ...]:
 
 @functools.cache
 def _version(command: tuple[str, ...], modified: int) -> str:
+    """`modified` is only part of the key, so that an upgraded compiler is asked again."""
     return _finish(_start([*command, "--version"], None), allow_failure=True)
 
 
@@ -107,7 +109,7 @@ def build_binary(toolchain: Toolchain, header: str, source: str) -> Binary:
     import cffi
 
     name = "_kampen_" + hashlib.sha256((toolchain.identity + header + source).encode()).hexdigest()[:32]
-    header, source = (code.replace("@prefix@", PREFIX).replace("@PREFIX@", PREFIX.upper()) for code in (header, source))
+    header, source = with_prefix(header, PREFIX), with_prefix(source, PREFIX)
     ffi, wrapper = cffi.FFI(), io.StringIO()
     ffi.cdef(_declarations(header))
     ffi.set_source(name, f'#include <stddef.h>\n#include "{PREFIX}.h"', compiler_verbose=False)

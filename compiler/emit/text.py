@@ -66,7 +66,3 @@ def _environment() -> jinja2.Environment:
 
 def render(template: str, **context: object) -> str:
     return _environment().get_template(template).render(context)
-
-
-def with_prefix(code: str, prefix: str) -> str:
-    return code.replace("@prefix@", prefix).replace("@PREFIX@", prefix.upper())

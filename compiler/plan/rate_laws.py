@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ...runtime.artifact import FROM_FORMULA
 from ...runtime.errors import ModelError
 from .. import limits
 from ..expansion.vertices import highest_derivative, partial_derivatives
 from ..kinetics.process import Process
 from .calculus import COMPARISONS, Calculus, Lowering
 from .graph import Graph, Node, reachable
-
-FROM_FORMULA = -1.7976931348623157e308  # as the header defines it
 
 
 class Derivative(NamedTuple):

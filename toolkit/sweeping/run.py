@@ -78,10 +78,11 @@ def sweep(
     space = _Space(model, {} if vary is None else vary, sets, Sets(params, size, model._parameter_places))
     collector = Collector(model, question, space.shape)
     chunks = space.chunks(_chunk_length(model, question) if chunk is None else whole_number("chunk", chunk, 1))
+    finished: Iterator[tuple[int, Any]]
     if client is None:
         finished = ((start, measure(model, question, own)) for start, own in chunks)
     else:
-        finished = (result for result in measure_on_cluster(client, model, question, chunks))
+        finished = measure_on_cluster(client, model, question, chunks)
     is_shown = sys.stderr.isatty() if progress is None else progress
     with Progress(console=Console(stderr=True), disable=not is_shown, transient=True) as bar:
         task = bar.add_task("Sweeping", total=space.count)
