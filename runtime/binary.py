@@ -49,7 +49,7 @@ class Binary:
     name: str  # a hash of its source and toolchain
     content: bytes
     platform: str
-    features: tuple[str, ...]
+    features: tuple[str, ...]  # what it needs of a CPU
 
     def fits_here(self) -> bool:
         return self.platform == platform_tag() and set(self.features) <= set(cpu_features())

@@ -1,16 +1,26 @@
 """The cache and the toolchain."""
 
+import errno
+import fcntl
 import os
+import platform
+import pwd
 import signal
 import subprocess
 import sys
 import time
+import types
 
 import pytest
-from support import run_python
+from support import require, run, run_python
 
 import kampen
-from kampen.compiler.build import cache, toolchain
+from kampen.cli.main import main
+from kampen.compiler.build import cache, instructions, toolchain
+from kampen.compiler.build.probe import probe
+from kampen.runtime import binary
+
+on_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are those of x86")
 
 
 @pytest.fixture
@@ -23,11 +33,15 @@ def script(path):
     return f"import kampen; print(kampen.compile({str(path)!r}).mean('X'))"
 
 
-def compiler_wrapper(tmp_path, before):
-    """A compiler that runs a shell command before it compiles the model."""
-    (path := tmp_path / "wrapped-cc").write_text(f'#!/bin/sh\ncase "$*" in *model.c*) {before};; esac\nexec cc "$@"\n')
+def shell_compiler(tmp_path, commands):
+    (path := tmp_path / "wrapped-cc").write_text(f"#!/bin/sh\n{commands}\n")
     path.chmod(0o755)
     return str(path)
+
+
+def compiler_wrapper(tmp_path, before):
+    """A compiler that runs a shell command before it compiles the model."""
+    return shell_compiler(tmp_path, f'case "$*" in *model.c*) {before};; esac\nexec cc "$@"')
 
 
 def entries(folder):
@@ -142,3 +156,161 @@ def test_build_errors(model_file, monkeypatch, variable, value, message):
     monkeypatch.setenv(variable, value)
     with pytest.raises(kampen.BuildError, match=message):
         kampen.compile(model_file)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP], ids=errno.errorcode.get)
+def test_without_flock_nothing_waits(model_file, empty_cache, monkeypatch, code):
+    def flock(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(time, "sleep", lambda seconds: pytest.fail("it waits for the lock"))
+    for _ in range(2):  # the second build finds what a killed one leaves: the lock's file and no entry
+        assert kampen.compile(model_file).mean("X") == 3
+        (entry,) = entries(empty_cache)
+        entry.unlink()
+
+
+def test_no_home_folder(model_file, tmp_path, monkeypatch, capsys):
+    for name in ("HOME", "XDG_CACHE_HOME", "KAMPEN_CACHE_DIR"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(pwd, "getpwuid", {}.__getitem__)
+    monkeypatch.chdir(tmp_path)
+    kampen.compile(model_file).save("saved.kampen")
+    assert kampen.load("saved.kampen").mean("X") == 3
+    assert (main(["cache"]), main(["cache", "clear"])) == (0, 0)
+    assert capsys.readouterr().out.count("no home folder") == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["decay.ant", "saved.kampen"]
+
+
+@pytest.mark.parametrize(
+    ("machine", "rejected"),
+    [
+        ("x86_64", ["-march=native"]),
+        ("x86_64", ["-mprefer-vector-width=512", "-fno-ipa-sra"]),
+        ("aarch64", ["-mcpu=native"]),
+    ],
+)
+@on_x86
+def test_rejected_tuning_is_left_out(model_file, tmp_path, monkeypatch, machine, rejected):
+    require("gcc")
+    patterns = "|".join(f"*{flag}*" for flag in rejected)
+    commands = f'case "$*" in {patterns}) exit 1;; *model.c*) echo "$*" > {tmp_path}/build;; esac\nexec gcc "$@"'
+    monkeypatch.setenv("CC", shell_compiler(tmp_path, commands))
+    monkeypatch.setattr(platform, "machine", lambda: machine)
+    assert kampen.compile(model_file).mean("X") == 3
+    assert set(toolchain.find_toolchain().flags) - set((tmp_path / "build").read_text().split()) == set(rejected)
+
+
+def test_a_cached_model_asks_the_compiler_only_for_its_version(model_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", shell_compiler(tmp_path, f'echo "$*" >> {tmp_path}/calls\nexec cc "$@"'))
+    kampen.compile(model_file)
+    (tmp_path / "calls").unlink()
+    assert run_python(script(model_file)) == "3.0\n"
+    assert (tmp_path / "calls").read_text() == "--version\n"
+
+
+@on_x86
+@pytest.mark.parametrize(("variable", "value"), [("CFLAGS", "-O0 -march=x86-64"), ("CC", "cc -march=x86-64")])
+def test_a_build_for_any_x86_loads_on_any(model_file, tmp_path, monkeypatch, variable, value):
+    monkeypatch.setenv(variable, value)
+    kampen.compile(model_file).save(tmp_path / "saved.kampen")
+    monkeypatch.setenv("CC", "no-such-cc")
+    monkeypatch.setattr(binary, "cpu_features", lambda: ("sse", "sse2"))
+    assert kampen.load(tmp_path / "saved.kampen").mean("X") == 3
+
+
+@on_x86
+def test_a_build_for_the_host_needs_its_vector_instructions(model_file):
+    vectors = {"pni", "ssse3", "sse4_2", "avx", "avx2", "fma", "avx512f", "avx512vl"} & set(binary.cpu_features())
+    assert vectors <= set(kampen.compile(model_file)._artifact.binary.features)
+
+
+@on_x86
+def test_a_target_that_this_cpu_cannot_run(model_file, monkeypatch):
+    if "xop" in binary.cpu_features():
+        pytest.skip("this is one of the few CPUs with XOP")
+    monkeypatch.setenv("CFLAGS", "-march=bdver2")
+    with pytest.raises(kampen.BuildError, match=r"-march=bdver2.*lacks.*xop"):
+        kampen.compile(model_file)
+
+
+X86 = ("abm", "avx", "avx2", "avx512f", "bmi1", "pni", "popcnt", "sse", "sse2", "sse4_1", "sse4_2", "ssse3")
+ARM = ("asimd", "asimddp", "asimdrdm", "atomics", "crc32", "fp", "sve")
+
+
+@pytest.mark.parametrize(
+    ("target", "host", "needed"),
+    [
+        ("x86_64-linux-gnu -march=x86-64 -mavx", X86, set(X86) - {"abm", "avx2", "avx512f", "bmi1"}),
+        ("x86_64-linux-gnu -march=x86-64 -D__AVX_OF_THE_FUTURE__", X86, X86),
+        ("aarch64-linux-gnu -march=armv8-a", ARM, ()),
+        ("aarch64-linux-gnu -march=armv8.1-a", ARM, ("asimdrdm", "atomics", "crc32")),
+        ("powerpc64le-linux-gnu", ("VSX", "VSX2"), ("VSX", "VSX2")),
+    ],
+)
+def test_needed_features(target, host, needed):
+    require("clang")
+    definitions = run("clang", "-target", *target.split(), "-dM", "-E", "-x", "c", os.devnull).splitlines()
+    assert set(instructions.needed_features([line.split()[1] for line in definitions], host)) == set(needed)
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        "-ffast-math", "--fast-math", "-fassociative-math", "-freciprocal-math", "-fno-honor-nans",
+        "-fno-honor-infinities", "-ffp-model=aggressive", "-fapprox-func", "-menable-no-nans", "-fp-model=fast",
+        "-fp-model fast=2", "-fast", "-no-prec-div", "-Knoieee",
+    ],
+)  # fmt: skip
+def test_unsafe_flags(model_file, monkeypatch, flag):
+    monkeypatch.setenv("CFLAGS", f"-O2 {flag} -g")
+    with pytest.raises(kampen.BuildError, match=f"holds {flag}, .*NaN"):
+        kampen.compile(model_file)
+
+
+@pytest.mark.parametrize(
+    ("compiler", "flags", "sign"),
+    [
+        ("gcc", "-ffinite-math-only", "__FINITE_MATH_ONLY__"),
+        ("clang", "-ffp-model=fast", "__FAST_MATH__"),
+        ("clang", "-fno-honor-nans", "no NaN"),
+        ("clang", "-fno-honor-infinities", "no infinity"),
+        ("clang", "-fassociative-math -fno-signed-zeros", "reorders"),
+    ],
+)
+def test_unsafe_flags_out_of_sight(model_file, tmp_path, monkeypatch, compiler, flags, sign):
+    require(compiler)
+    monkeypatch.delenv("CFLAGS")
+    monkeypatch.setenv("CC", shell_compiler(tmp_path, f'exec {compiler} "$@" {flags}'))
+    with pytest.raises(kampen.BuildError, match=f"{sign}.*fast maths"):
+        kampen.compile(model_file)
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize("flags", ["-O3 -g", "-flto", "-fno-fast-math -ffp-contract=fast -I/opt/-fast"])
+def test_safe_flags(monkeypatch, compiler, flags):
+    require(compiler)
+    monkeypatch.setenv("CC", compiler)
+    monkeypatch.setenv("CFLAGS", flags)
+    assert " ".join(probe(toolchain.find_toolchain()).command).endswith(flags)
+
+
+def test_windows_is_pointed_to_wsl(model_file, tmp_path, monkeypatch):
+    kampen.compile(model_file).save(tmp_path / "saved.kampen")
+    monkeypatch.setattr(binary, "platform_tag", lambda: "win-amd64.pyd")
+    monkeypatch.setattr(toolchain, "sys", types.SimpleNamespace(platform="win32"))
+    for call, source in ((kampen.compile, model_file), (kampen.load, tmp_path / "saved.kampen")):
+        with pytest.raises(kampen.BuildError, match="WSL"):
+            call(source)
+
+
+def test_windows_can_derive_and_export(model_file, tmp_path, monkeypatch):
+    def fsync_as_on_windows(descriptor):
+        if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+            raise OSError(errno.EBADF, os.strerror(errno.EBADF))
+
+    monkeypatch.setattr(os, "fsync", fsync_as_on_windows)
+    monkeypatch.setattr(toolchain, "sys", types.SimpleNamespace(platform="win32"))
+    assert kampen.derive(model_file).mean("X") == 3
+    assert len(kampen.export(model_file, tmp_path / "exported")) == 6

@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import platformdirs
@@ -14,22 +14,26 @@ import platformdirs
 from ...runtime.artifact import Artifact, read_artifact, write_artifact
 from ...runtime.binary import import_binary
 from ...runtime.errors import BuildError, ModelError
-from .toolchain import Toolchain, build_binary
+from .lock import locked
+from .toolchain import Toolchain
 
 _OWN_FILE = re.compile(r"\.?[0-9a-f]{40}\.(kampen|lock)(\.\w+\.tmp)?")
-_LONGEST_WAIT = 120  # seconds; the lock only saves work, so after this a process builds for itself
 
 
-def cache_folder() -> Path:
-    return Path(
-        os.environ.get("KAMPEN_CACHE_DIR") or platformdirs.user_cache_dir("kampen", appauthor=False)
-    ).expanduser()
+def cache_folder() -> Path | None:
+    """None where it would lie in a home folder and there is none."""
+    try:
+        named = os.environ.get("KAMPEN_CACHE_DIR") or platformdirs.user_cache_dir("kampen", appauthor=False)
+        return Path(named).expanduser()
+    except RuntimeError:
+        return None
 
 
 def cache_files() -> list[Path]:
     """Whatever else the folder holds is not ours."""
-    with contextlib.suppress(OSError):
-        return sorted(path for path in cache_folder().iterdir() if _OWN_FILE.fullmatch(path.name))
+    if folder := cache_folder():
+        with contextlib.suppress(OSError):
+            return sorted(path for path in folder.iterdir() if _OWN_FILE.fullmatch(path.name))
     return []
 
 
@@ -59,7 +63,9 @@ def build_cached(toolchain: Toolchain, inputs: list[bytes], generate: Callable[[
     entry = folder / f"{key.hexdigest()[:40]}.kampen" if folder else None
     if found := _look_up(entry):
         return found
-    with _locked(entry):
+    from .extension import build_binary  # a cached model need not wait for this import
+
+    with locked(entry.with_suffix(".lock")) if entry else contextlib.nullcontext():
         if found := _look_up(entry):
             return found
         artifact = generate()
@@ -75,6 +81,8 @@ def build_cached(toolchain: Toolchain, inputs: list[bytes], generate: Callable[[
 def _private_folder() -> Path | None:
     """The cache folder, unless there is none or others could plant native code in it."""
     folder = cache_folder()
+    if folder is None:
+        return None
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
@@ -97,16 +105,3 @@ def _look_up(entry: Path | None) -> Artifact | None:
     except (ModelError, BuildError):  # damaged, so it is built again
         return None
     return artifact
-
-
-@contextlib.contextmanager
-def _locked(entry: Path | None) -> Iterator[None]:
-    """The system releases this lock when its holder dies, so a killed build blocks nothing."""
-    import filelock
-
-    with contextlib.ExitStack() as held:
-        if entry:
-            with contextlib.suppress(OSError, NotImplementedError):  # filelock's Timeout is an OSError
-                entry.with_suffix(".lock").touch(0o600)  # filelock would keep trying where no file can be made
-                held.enter_context(filelock.FileLock(entry.with_suffix(".lock"), timeout=_LONGEST_WAIT, mode=0o600))
-        yield

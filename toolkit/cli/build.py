@@ -69,6 +69,8 @@ def cache(
     """Show the cache of compiled models, or clear it."""
     if action not in ("show", "clear"):
         raise ArgumentError(f"the action is show or clear, not {action!r}")
+    if cache_folder() is None:
+        return print("there is no cache, because there is no home folder; KAMPEN_CACHE_DIR can name one")
     entries = [path for path in cache_files() if path.suffix == ".kampen"]
     summary = f"{len(entries)} entries, {sum(path.stat().st_size for path in entries) / 2**20:.1f} MiB"
     if clear or action == "clear":
