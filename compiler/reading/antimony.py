@@ -1,41 +1,35 @@
 """Antimony is read by translating it to SBML."""
 
 import re
-import threading
-
-import antimony
 
 from ...runtime.errors import ModelError
 from ..network.mathml import check_nesting
+from .antimony_process import Refusal, translate
+from .antimony_size import check_size
+from .antimony_words import reserved_name_in, silently_misread
 
-_LIBRARY_LOCK = threading.Lock()  # the library keeps its models in globals
-
-_TEXT_OR_COMMENT = re.compile(r'```.*?```|"[^"\n]*"|/\*.*?\*/|(?:#|//)[^\n]*', re.DOTALL)
+_TEXT_OR_COMMENT = re.compile(r'```.*?```|"[^"\n]*"|/\*.*?(?:\*/|\Z)|#[^\n]*|//[^\n]*', re.DOTALL)
 # Word processors and web pages put these in place of plain spaces and hyphens.
 _LOOKALIKES = str.maketrans(
     {"\u00a0": " ", "\u2009": " ", "\u202f": " ", "\u2212": "-", "\u200b": None, "\ufeff": None}
-)
-_FUNCTIONS = (
-    "gamma|normal|uniform|poisson|binomial|bernoulli|exponential|cauchy|laplace|lognormal|rayleigh|chisquare|"
-    "exp|log|ln|sin|cos|tan|sec|csc|cot|abs|min|max|root|sqrt|power|pow|floor|ceil|ceiling|rem|delay"
 )
 
 
 def antimony_to_sbml(text: str) -> str:
     text = text.translate(_LOOKALIKES) + "\n"
-    code = _TEXT_OR_COMMENT.sub(lambda match: " " + "\n" * match[0].count("\n"), text)
+    check_size(re.sub(r"\\[ \n]+", " ", _TEXT_OR_COMMENT.sub(_stand_in, text)))
+    code = _TEXT_OR_COMMENT.sub(lambda match: _stand_in(match) + "\n" * match[0].count("\n"), text)
     _check(code)
-    with _LIBRARY_LOCK:
-        try:
-            if antimony.loadAntimonyString(text) < 0:
-                raise ModelError(_explain(_last_error(), code))
-            sbml = antimony.getSBMLString(antimony.getMainModuleName())
-            if not sbml:
-                raise ModelError(_explain(_last_error(), code))
-            return str(sbml)
-        finally:
-            antimony.clearPreviousLoads()
-            antimony.freeAll()
+    try:
+        return translate(text)
+    except Refusal as refusal:
+        raise ModelError(_explain(str(refusal), code)) from None
+    except OSError as error:
+        raise ModelError(f"the Antimony library, which runs in a second Python process, failed: {error}") from None
+
+
+def _stand_in(text_or_comment: re.Match[str]) -> str:
+    return '""' if text_or_comment[0][0] in '"`' else " "
 
 
 def _check(code: str) -> None:
@@ -44,33 +38,33 @@ def _check(code: str) -> None:
         if stray := re.search(r"[^\t\x20-\x7e]", line):
             raise ModelError(f"line {number}: Antimony allows {stray[0]!r} only in comments and quoted text")
         if re.search(r"(?<![\w.])import(?!\w)", line):
-            raise ModelError(f"line {number}: import is not supported; paste the imported text into this file")
+            raise ModelError(
+                f"line {number}: import is not supported; paste the imported text into this file. "
+                "(As a name, 'import' is a reserved word in Antimony.)"
+            )
+    if misread := silently_misread(code):
+        position, complaint = misread
+        raise ModelError(_at_line(code.count("\n", 0, position) + 1, code.split("\n"), complaint))
     line_number = 1
     for statement in re.split(r"(?<!\\)(?=[;\n])", code):
         line_number += statement.count("\n")
         check_nesting(statement, f"line {line_number}")
 
 
-def _last_error() -> str:
-    try:
-        return " ".join(str(antimony.getLastError()).split())
-    except UnicodeError:  # the library quoted half of a character
-        return "syntax error"
-
-
 def _explain(message: str, code: str) -> str:
     lines = code.split("\n")
     place = re.match(r"Error in model string, line (\d+):\s*(.*)", message)
     number, message = (int(place[1]), place[2]) if place else (0, message)
-    line = lines[number - 1].strip() if 0 < number <= len(lines) else ""
+    line = lines[number - 1] if 0 < number <= len(lines) else ""
     if comma := re.search(r"\d+,\d+", line if "','" in message else ""):
-        message = f"{comma[0]} has a decimal comma; write {comma[0].replace(',', '.')}"
-    elif "reserved" not in message:
-        as_variable = re.compile(rf"(?<![\w.])({_FUNCTIONS})(?!\w|\s*\()")
-        suspects = [(number, line)] if place else enumerate(lines, 1)
-        for suspect, content in suspects:
-            if word := as_variable.search(content):
-                number, line = suspect, content.strip()
-                message = f"'{word[1]}' is a reserved word in Antimony (the name of a built-in function); rename it"
-                break
+        return _at_line(number, lines, f"{comma[0]} has a decimal comma; write {comma[0].replace(',', '.')}")
+    is_line_to_blame = place and "SBML error" not in message  # those come up only at the end of a module
+    for suspect, content in [(number, line)] if is_line_to_blame else enumerate(lines, 1):
+        if complaint := reserved_name_in(content):
+            return _at_line(suspect, lines, complaint)
+    return _at_line(number, lines, message)
+
+
+def _at_line(number: int, lines: list[str], message: str) -> str:
+    line = "".join(lines[number - 1 : number]).strip()
     return f"Antimony, line {number} ({line[:80]}): {message}" if number else f"Antimony: {message}"
