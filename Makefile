@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # The editable install links each source file, so it is repeated when a folder gains or loses one.
 SOURCE_FOLDERS := $(shell find compiler runtime templates toolkit -type d -not -name __pycache__)
 
-.PHONY: demo test lint benchmark figure clean
+.PHONY: demo test lint versions benchmark figure clean
 
 demo: $(VENV)/installed
 	mkdir -p output
@@ -19,6 +19,9 @@ lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict -p kampen
+
+versions:
+	$(PYTHON) .ci/other_versions.py
 
 benchmark: $(VENV)/extra-benchmark
 	$(BIN)/python benchmarks/run.py $(ARGS)
