@@ -7,6 +7,7 @@ from ..runtime.errors import ArgumentError
 
 METHODS = ("auto", "rational", "eigen")
 PROPENSITIES = ("mass_action", "literal")
+EVERY_REACTION = "all"
 
 
 def whole_number(name: str, value: object, least: int) -> int:
@@ -22,6 +23,7 @@ class Options:
     method: str = "auto"
     fixed: tuple[str, ...] = ()
     propensities: str = "mass_action"
+    reversible: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self.order = whole_number("order", self.order, 0)
@@ -33,3 +35,4 @@ class Options:
             if value not in choices:
                 raise ArgumentError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         self.fixed = tuple(sorted({str(name) for name in self.fixed}))
+        self.reversible = tuple(sorted({str(name) for name in self.reversible}))

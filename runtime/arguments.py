@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import ArgumentError
+from .names import Names
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -64,14 +65,23 @@ def thread_count(threads: int | None) -> int:
     return int(threads)
 
 
+class Parameters(Names):
+    """The parameters that a call can set."""
+
+    def __init__(self, description: dict[str, Any]) -> None:
+        every = description["parameters"]
+        free = [parameter for parameter in every if not parameter["is_fixed"]]
+        fixed = {p["name"]: f"{p['name']} was fixed when the model was compiled" for p in every if p["is_fixed"]}
+        super().__init__("parameter", (parameter["name"] for parameter in free), description["labels"], fixed)
+        self.may_be_infinite = {k for k, parameter in enumerate(free) if math.isinf(parameter["value"])}
+
+
 class Sets:
     """Parameter sets: values that all share, and arrays that broadcast into the batch axes."""
 
     __slots__ = ("arrays", "count", "names", "scalars", "shape")
 
-    def __init__(
-        self, params: Mapping[str, ArrayLike] | None, size: ArrayLike | None, places: Mapping[Any, int]
-    ) -> None:
+    def __init__(self, params: Mapping[str, ArrayLike] | None, size: ArrayLike | None, places: Parameters) -> None:
         self.scalars: dict[int, float] = {}
         self.arrays: dict[int, Floats] = {}
         self.names: dict[int, str] = {}
@@ -81,9 +91,9 @@ class Sets:
             if not hasattr(params, "items"):
                 raise ArgumentError(f"params must map names to numbers or arrays, not be {_short(params)}")
             for name, value in params.items():
-                self._add(places[name], name, value)
+                self._add(places[name], name, value, places)
         if size is not None:
-            self._add(SIZE, "size", size)
+            self._add(SIZE, "size", size, places)
         if self.arrays:
             try:
                 self.shape = np.broadcast_shapes(*(array.shape for array in self.arrays.values()))
@@ -92,13 +102,17 @@ class Sets:
                 raise ArgumentError(f"these shapes do not broadcast together: {shapes}") from None
             self.count = math.prod(self.shape)
 
-    def _add(self, place: int, name: str, value: Any) -> None:
+    def _add(self, place: int, name: str, value: Any, places: Parameters) -> None:
+        if place in self.names:
+            raise ArgumentError(f"{self.names[place]} and {name} are the same parameter; give it once")
         self.names[place] = name
         if (isinstance(value, float) or type(value) is int) and (0 if place == SIZE else -1e308) < value < 1e308:
             self.scalars[place] = float(value)
             return
         array = as_floats(value, name)
-        check_finite(array, name, positive=place == SIZE)
+        check_finite(
+            array[~np.isinf(array)] if place in places.may_be_infinite else array, name, positive=place == SIZE
+        )
         if array.ndim:
             self.arrays[place] = array
         else:

@@ -18,6 +18,7 @@ from .errors import ModelError
 
 FORMAT_VERSION = 1
 FROM_FORMULA = -1.7976931348623157e308  # in place of a parameter, as the header defines it
+ASSUMED_MOLE = "the file names no substance unit, and SBML level 2 then means the mole"  # a size_origin
 _MANIFEST, _MODULE = "kampen.json", "module.bin"
 _SOURCES = {
     "header": "model.h",

@@ -1,12 +1,14 @@
 """Turns C's statuses and notes into errors and warnings that name the cause."""
 
+import math
 import sys
 import warnings
 from typing import Any
 
 from .arguments import SIZE, Sets
+from .artifact import ASSUMED_MOLE
 from .errors import AccuracyWarning, ArgumentError, Error, ModelWarning, SteadyStateError
-from .kernel import Flags, Kernel
+from .kernel import Flags, Kernel, Request
 
 _CAUSES: dict[str, tuple[type[Error], str]] = {
     "BAD_PARAMETER": (ArgumentError, "parameter {parameter} is {value}"),
@@ -40,8 +42,20 @@ _CAUSES: dict[str, tuple[type[Error], str]] = {
         SteadyStateError,
         "the law of reaction {reaction} has a kink or an infinite slope at the steady state",
     ),
+    "NEUTRAL": (
+        SteadyStateError,
+        "the noise reaches no stable level: the leading eigenvalue is {eigenvalue}, which is neutral to within "
+        "rounding. {looseness}",
+    ),
+    "UNDECIDED": (
+        SteadyStateError,
+        "cannot decide whether the rate equations reach a stable steady state: they move too irregularly or too "
+        "slowly, or the initial values lie on the border of a basin",
+    ),
     "NOT_FINITE": (SteadyStateError, "a number overflowed; check the size and the scale of the parameters"),
 }
+_NOT_REACHED = ("UNSTABLE", "OSCILLATING", "UNBOUNDED", "NO_STEADY_STATE", "NEGATIVE_AMOUNT", "UNDECIDED")
+_MOST_NAMES = 40
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -52,42 +66,108 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_of_assumed_size() -> None:
+    warn(
+        f"{ASSUMED_MOLE}, so the size is Avogadro's number and the noise is next to nothing; if the amounts are in "
+        "another unit, give the molecules in one such unit as size= or --size (1 if they count molecules)",
+        ModelWarning,
+    )
+
+
+def _listed(names: list[str], singular: str, plural: str) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return f"{', '.join(names[:_MOST_NAMES])}{more} {singular if len(names) == 1 else plural}"
+
+
+def _refuse_or_warn(cause: str, *, raises: bool) -> None:
+    if raises:
+        raise SteadyStateError(cause)
+    warn(f"{cause}; that gives NaN, and the results for the other species hold", ModelWarning)
+
+
 class Diagnostician:
     def __init__(self, kernel: Kernel, description: dict[str, Any]) -> None:
         self._kernel, self._description = kernel, description
+        self._outputs: list[str] = [output["name"] for output in description["outputs"]]
 
-    def act_on(self, flags: Flags, sets: Sets, *, raises: bool) -> None:
+    def act_on(self, flags: Flags, sets: Sets, request: Request, *, raises: bool, is_by_name: bool) -> None:
         if flags.statuses and raises:
             status = min(flags.statuses, key=flags.statuses.__getitem__)
             failed = sum(count for _, count in flags.statuses.values())
             raise self.error(status, sets, flags.statuses[status][0], failed, flags.diagnosis)
         for note, (first, count) in sorted(flags.notes.items()):
+            name, values = self._kernel.note_names[note], sets.values_at(first)
             where = f" in {count} of {sets.count} sets, first in {sets.describe(first)}" if sets.arrays else ""
-            warn(*self._warning(note, sets.values_at(first), where))
+            if name == "UNSTEADY":
+                if not self.check_steady(list(request.species), raises=raises and is_by_name):
+                    continue
+                overdrawn = [x for x, mean in self._means(values, list(request.species)).items() if math.isnan(mean)]
+                cause = (
+                    f"{_listed(overdrawn, 'has', 'have')} no steady state{where}: no rate law stops the fall at zero"
+                )
+                _refuse_or_warn(cause, raises=raises and is_by_name)
+            elif name != "THRESHOLD" or request.n_species:  # eigenvalues have no noise
+                self.warn_of(name, values, where)
 
-    def _warning(self, note: int, values: dict[int, float], where: str) -> tuple[str, type[Warning]]:
-        if note == self._kernel.constant("NOTE_EXTINCT"):
-            names = self._extinct(values)
-            verb = "dies" if len(names) == 1 else "die"
-            return f"{', '.join(names)} {verb} out{where}, with zero mean and noise", ModelWarning
-        if note == self._kernel.constant("NOTE_BREAKDOWN"):
-            size = values.get(SIZE, self._description["size"])
+    def check_steady(self, outputs: list[int], *, raises: bool) -> bool:
+        """Whether all these outputs have a steady state, as far as the network's structure tells."""
+        names = [self._outputs[k] for k in outputs if not self._description["outputs"][k].get("is_steady", True)]
+        if names:
+            subject = _listed(list(dict.fromkeys(names)), "has", "have")
+            cause = "a species that no rate law depends on only piles up, is drawn down, or wanders"
+            _refuse_or_warn(f"{subject} no steady state: {cause}", raises=raises)
+        return not names
+
+    def warn_of(self, note: str, values: dict[int, float], where: str) -> None:
+        warn(*self._warning(note, values, where))
+
+    def _warning(self, name: str, values: dict[int, float], where: str) -> tuple[str, type[Warning]]:
+        size = values.get(SIZE, self._description["size"])
+        if name == "EXTINCT":
+            means = self._means(values, [self._outputs.index(name) for name in self._description["state"]])
+            dead = [name for name, mean in means.items() if mean == 0]
+            return f"{_listed(dead, 'dies', 'die')} out{where}, with zero mean and noise", ModelWarning
+        if name == "BREAKDOWN":
             symptom = "a correction is larger than its leading term, or the result is negative"
             return f"the series has broken down at size {size:.6g}{where}: {symptom}", AccuracyWarning
-        if note == self._kernel.constant("NOTE_NET_RATE"):
+        if name == "NET_RATE":
             reaction = self._details(self._diagnose(values))["reaction"]
             symptom = f"the law of reaction {reaction} is zero at the steady state and negative beside it{where}"
             return f"{symptom}, so it adds no noise; if it is a net rate, write it as two reactions", ModelWarning
+        if name == "THRESHOLD":
+            with self._kernel.prepared(values) as (workspace, _):
+                found = self._details(
+                    self._kernel.function("diagnose_note")(workspace, self._kernel.constant("NOTE_THRESHOLD"))
+                )
+            return (
+                f"the law of reaction {found['reaction']} changes branch {found['value']:.2g} standard deviations of "
+                f"{found['species']} from the steady state at size {size:.6g}{where}; the expansion sees only one "
+                "branch, so any result may be far off, and kampen check shows how far"
+            ), AccuracyWarning
         return f"the rates span so many decades{where} that rounding may leave under six right digits", AccuracyWarning
 
     def error(self, status: int, sets: Sets, index: int, failed: int = 1, found: Any = None) -> Error:
-        kind, text = _CAUSES.get(self._kernel.status_names[status], (ArgumentError, self._kernel.message(status)))
-        text = text.format(**self._details(self._diagnose(sets.values_at(index)) if found is None else found))
+        name, values = self._kernel.status_names[status], sets.values_at(index)
+        kind, text = _CAUSES.get(name, (ArgumentError, self._kernel.message(status)))
+        text = text.format(**self._details(self._diagnose(values) if found is None else found))
+        if name in _NOT_REACHED:
+            text += self._where_to_start(values)
         if sets.arrays:
             text = (
                 f'{sets.describe(index)}: {text}. {failed} of {sets.count} sets failed; on_error="nan" keeps the rest'
             )
         return kind(text)
+
+    def _where_to_start(self, values: dict[int, float]) -> str:
+        """The initial values of a stable state that the given ones do not lead to, if one can be found."""
+        if not self._kernel.has("find_stable_state"):
+            return ""
+        state = self._kernel.ffi.new("double[]", len(self._outputs))
+        with self._kernel.prepared(values) as (workspace, _):
+            if self._kernel.function("find_stable_state")(workspace, state):
+                return ""
+        listed = ", ".join(f"{name}={x:.8g}" for name, x in zip(self._outputs, state, strict=True) if not math.isnan(x))
+        return f". A stable steady state lies elsewhere; to expand around it, set the initial values {listed}"
 
     def _diagnose(self, values: dict[int, float]) -> Any:
         with self._kernel.prepared(values) as (workspace, _):
@@ -98,12 +178,17 @@ class Diagnostician:
         about = self._description
         free = [parameter["name"] for parameter in about["parameters"] if not parameter["is_fixed"]]
         eigenvalue = f"{found.value:.4g}" + (f" ± {found.imaginary:.4g}i" if found.imaginary else "")
-        if found.value <= 1e-9 * found.imaginary:
+        species = self._outputs[found.species]
+        if found.value <= 1e-9 * found.imaginary:  # a model from the first release has no status for this
             verdict = ", which is neutral to within rounding"
         else:
             verdict = ", so the rate equations oscillate" if found.imaginary else ""
         return {
-            "species": about["outputs"][found.species]["name"],
+            "species": species,
+            "looseness": "The rate equations circle the steady state, and nothing damps them"
+            if found.imaginary
+            else f"The rate equations settle, but nothing pulls {species} back, as when a reaction has stopped or "
+            "has a rate constant of 0; remove such reactions, and make a reservoir a boundary species",
             "reaction": about["channels"][found.reaction]["name"],
             "parameter": free[found.parameter] if free else "",
             "value": found.value,
@@ -112,10 +197,8 @@ class Diagnostician:
             "centre": f" (the one inside the cycle has the leading eigenvalue {eigenvalue})" if found.imaginary else "",
         }
 
-    def _extinct(self, values: dict[int, float]) -> list[str]:
-        names = [output["name"] for output in self._description["outputs"]]
-        request = self._kernel.request([names.index(name) for name in self._description["state"]], 0, False, False)
-        means = self._kernel.ffi.new("double[]", request.n_species)
+    def _means(self, values: dict[int, float], outputs: list[int]) -> dict[str, float]:
+        request, means = self._kernel.request(outputs, 0, False, False), self._kernel.ffi.new("double[]", len(outputs))
         with self._kernel.prepared(values) as (workspace, _):
             self._kernel.function("mean")(workspace, request.pointer, means)
-        return [name for name, mean in zip(self._description["state"], means, strict=True) if mean == 0]
+        return {self._outputs[k]: mean for k, mean in zip(outputs, means, strict=True)}

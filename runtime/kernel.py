@@ -65,13 +65,18 @@ class Kernel:
         self._batch = self.function("batch")
         self._doubles, self._ints = self.ffi.typeof("double[]"), self.ffi.typeof("int[]")
         self._sets = self.ffi.typeof(f"{PREFIX}_sets *")
-        self.status_names: dict[int, str] = {
-            value: name.removeprefix(PREFIX.upper() + "_")
-            for value, name in self.ffi.typeof(f"enum {PREFIX}_status").elements.items()
-        }
+        self.status_names, self.note_names = self._enum("status", ""), self._enum("note", "NOTE_")
+
+    def _enum(self, name: str, common: str) -> dict[int, str]:
+        members = self.ffi.typeof(f"enum {PREFIX}_{name}").elements
+        return {value: member.removeprefix(f"{PREFIX.upper()}_{common}") for value, member in members.items()}
 
     def function(self, name: str) -> Any:
         return getattr(self.lib, f"{PREFIX}_{name}")
+
+    def has(self, name: str) -> bool:
+        """Whether the module has a function. One from an earlier release lacks the later ones."""
+        return hasattr(self.lib, f"{PREFIX}_{name}")
 
     def constant(self, name: str) -> int:
         return int(getattr(self.lib, f"{PREFIX.upper()}_{name}"))

@@ -8,12 +8,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arguments import Floats, Sets, as_floats, as_rows, check_finite, thread_count
-from .artifact import Artifact
-from .diagnosis import Diagnostician
+from .arguments import Floats, Parameters, Sets, as_floats, as_rows, check_finite, thread_count
+from .artifact import ASSUMED_MOLE, Artifact
+from .diagnosis import Diagnostician, warn_of_assumed_size
 from .errors import ArgumentError
 from .kernel import Kernel, Request, allocate
-from .names import unknown_name
+from .names import Names, refuse_assignment
 
 Species: TypeAlias = str | Sequence[str] | None
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -40,17 +40,6 @@ class _Quantity(NamedTuple):
     effort: float
 
 
-class _Places(dict[str, int]):
-    """A name's position in C, or else the reason why it has none."""
-
-    def __init__(self, kind: str, names: list[str], reasons: dict[str, str]) -> None:
-        super().__init__({name: i for i, name in enumerate(names)})
-        self._kind, self._reasons = kind, reasons
-
-    def __missing__(self, name: str) -> int:
-        raise ArgumentError(self._reasons[name]) if name in self._reasons else unknown_name(self._kind, name, self)
-
-
 class Evaluator:
     """Evaluates a built model. Threads may share one.
 
@@ -70,11 +59,12 @@ class Evaluator:
         self._artifact, self._about = artifact, artifact.description
         self._kernel = kernel = Kernel(artifact.binary, self._about)
         self._diagnostician = Diagnostician(kernel, self._about)
-        parameters = self._about["parameters"]
-        fixed = {p["name"]: f"{p['name']} was fixed when the model was compiled" for p in parameters if p["is_fixed"]}
         refused = {name: f"cannot give results for {name}: {why}" for name, why in self._about["not_outputs"].items()}
-        self._parameter_places = _Places("parameter", list(self.parameters), fixed)
-        self._output_places = _Places("species", [output["name"] for output in self._about["outputs"]], refused)
+        self._parameter_places = Parameters(self._about)
+        self._output_places = Names(
+            "species", (o["name"] for o in self._about["outputs"]), self._about["labels"], refused
+        )
+        self._has_assumed_size = self._about.get("size_origin") == ASSUMED_MOLE
         self._requests: dict[tuple[Any, ...], Request] = {}
         self._quantities = {
             name: _Quantity(kernel.constant(name.upper()), *layout)
@@ -89,6 +79,11 @@ class Evaluator:
                 "polyspectrum": (0, np.complex128, 1),
             }.items()
         }
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name == "size" or ("_quantities" in vars(self) and name in self._parameter_places.spellings()):
+            refuse_assignment(name, value)
+        super().__setattr__(name, value)
 
     @property
     def name(self) -> str:
@@ -197,6 +192,9 @@ class Evaluator:
             raise ArgumentError(f"species must be a name or a list of names, not {species!r}")
         return names
 
+    def _ids(self, species: Species) -> list[str]:
+        return [self._output_places.id_of(name) for name in self._names(species)]
+
     def _request(self, species: Species, order: int | None, terms: bool, units: str) -> Request:
         key = (
             species if species is None or isinstance(species, str) else tuple(self._names(species)),
@@ -250,7 +248,11 @@ class Evaluator:
         """`rows` is the shape of the result's last axes."""
         if unknown:
             stray = next(iter(unknown))
-            hint = f"; set a parameter with params={{{stray!r}: ...}}" if stray in self._parameter_places else ""
+            hint = (
+                f"; set a parameter with params={{{stray!r}: ...}}"
+                if stray in self._parameter_places.spellings()
+                else ""
+            )
             raise TypeError(f"{name}() got an unexpected keyword argument {stray!r}{hint}")
         if on_error not in ("raise", "nan"):
             raise ArgumentError(f'on_error must be "raise" or "nan", not {on_error!r}')
@@ -268,7 +270,17 @@ class Evaluator:
             if flags:
                 if grid is not None:
                     check_finite(grid, "the grid of times or frequencies")
-                self._diagnostician.act_on(flags, sets, raises=on_error == "raise")
+                self._diagnostician.act_on(
+                    flags, sets, request, raises=on_error == "raise", is_by_name=species is not None
+                )
+        # Eigenvalues, and the rate equations in the model's units, are the same at any size.
+        if (
+            self._has_assumed_size
+            and size is None
+            and request.n_species
+            and (name, order, units) != ("mean", 0, "model")
+        ):
+            warn_of_assumed_size()
         if terms and sets.shape:
             return np.moveaxis(out, len(sets.shape), 0)
         return out if out.ndim else out[()]

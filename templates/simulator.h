@@ -18,6 +18,10 @@ typedef struct {
  * and for each species the molecules in one unit of its own quantity, and those at the start. */
 void simulator_describe(double *parameters, double size, double *change, double *per_unit, double *start);
 
+/* weights[outputs][species + 1] gives each output in its own quantity: a weight for each species' own, and an offset.
+ * volumes[outputs] turns it into an amount. */
+void simulator_outputs(const double *parameters, double *weights, double *volumes);
+
 /* states[count][species] gives rates[count][channels], in events per time. */
 void simulator_propensities(const double *parameters, double size, size_t count, const double *states, double *rates);
 

@@ -16,6 +16,7 @@ import kampen
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"
+REPORTS = ROOT / "tests" / "reports"
 BRUSSELATOR = EXAMPLES / "brusselator.ant"
 REFERENCES = sorted(path.stem for path in (ROOT / "tests" / "reference").glob("*.json"))
 
@@ -32,6 +33,13 @@ def quick(source, **options):
         return kampen.compile(kampen.parse(source) if isinstance(source, str) else source, **options)
 
 
+def published(name):
+    """A model that is not ours to distribute."""
+    if not (path := ROOT.parent / "shared" / "reference" / name).exists():
+        pytest.skip("the published models are not here")
+    return path
+
+
 def reference(name):
     def arrays(value):
         return np.array(value["re"]) + 1j * np.array(value["im"]) if isinstance(value, dict) else np.array(value)
@@ -46,8 +54,8 @@ def reference(name):
 def assert_close(got, want, scale=0.0, tolerance=1e-8):
     """Relative to the expected value plus a scale, for terms that may vanish."""
     assert np.shape(got) == np.shape(want)
+    assert all(np.isfinite(x).all() for x in (got, want, scale)), "NumPy would take a NaN on both sides as agreement"
     np.testing.assert_array_less(abs(got - np.asarray(want)), tolerance * (abs(np.asarray(want)) + scale) + 1e-300)
-    assert np.isfinite(got).all()
 
 
 def pair_scale(matrix):

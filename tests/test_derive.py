@@ -288,4 +288,4 @@ def test_a_steady_state_that_does_not_hold_at_the_models_values():
 
 def test_no_steady_state():
     with pytest.raises(kampen.SteadyStateError):
-        kampen.derive(kampen.parse("=> X; 1\nX => Waste; X\nX = 1; Waste = 0"))
+        kampen.derive(kampen.parse("=> X; 1\nX => Waste; X\nWaste => 2 Waste; Waste\nX = 1; Waste = 0"))

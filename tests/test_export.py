@@ -100,7 +100,7 @@ def test_failing_searches_under_the_sanitizers(tmp_path):
     printed = run(
         build_everything(tmp_path, model, "gcc", "-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
     )
-    assert "prepare 9\n" in printed  # UNBOUNDED
+    assert "prepare 18\n" in printed  # NEUTRAL
 
 
 @pytest.mark.parametrize(

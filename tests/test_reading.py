@@ -147,8 +147,8 @@ def test_a_one_way_law_with_the_shape_of_a_net_rate_gets_a_warning():
 @pytest.mark.parametrize(
     ("text", "is_doubtful"),
     [
-        ("2 X -> 3 X; k * X * (X - 1)", True),
-        ("X -> X + Y; X * (1 - k * Z)\nZ => X; Z", True),
+        ("2 X -> 3 X; k * (X^2 - X)", True),
+        ("X -> X + Y; 1 - k * X\nZ => X; Z", True),
         ("2 X -> 3 X; X^2 - k * X^3", False),
         ("X + Z -> X + Y; X * (Z - k * Y)", False),
     ],

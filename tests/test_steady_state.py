@@ -122,7 +122,7 @@ def test_a_fast_exchange_that_eats_the_digits_gets_a_warning():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("=> X; 1\nX => Waste; X\nX = 1; Waste = 0", "Waste grows"),
+        ("=> X; 1\nX => Waste; X * (1 + 1 / (1 + Waste))\nX = 1; Waste = 0", "Waste grows"),
         ("X => 2 X; 2 * X\nX => ; X\nX = 1", "X grows"),
         ("2 X => 3 X; X^2\nX = 1", "X grows"),
         ("=> S; 2\nE + S -> C; E * S - C\nC => E; C\nE = 1; S = 0; C = 0", "S grows"),
@@ -130,7 +130,7 @@ def test_a_fast_exchange_that_eats_the_digits_gets_a_warning():
             "Prey => 2 Prey; Prey\nPrey + Fox => 2 Fox; Prey * Fox\nFox => ; Fox\nPrey = 2; Fox = 1",
             "± 1i, which is neutral",
         ),
-        ("X => Y; X\nX => Z; X\nX = 1; Y = 0; Z = 0", "eigenvalue is 0, which is neutral"),
+        ("X => Y; X * Y\nX => Z; X * Z\nX = 1; Y = 1; Z = 1", "eigenvalue is 0, which is neutral"),
         (
             "=> A; 20 / (1 + C^4)\n=> B; 20 / (1 + A^4)\n=> C; 20 / (1 + B^4)\nA => ; A\nB => ; B\nC => ; "
             "C\nA = 1; B = 0; C = 0",
@@ -158,7 +158,7 @@ def test_a_stable_point_inside_a_limit_cycle():
         Y => ; 10
         X = 5.2; Y = 5
     """)
-    assert_close(model.mean(order=0), [5, 5])
+    assert_close(model.mean(order=0, size=1e4), [5, 5])
     with pytest.raises(kampen.SteadyStateError, match="oscillate"):
         model.mean(params={"X": 5.5})
 

@@ -102,6 +102,16 @@ def test_files(model, tmp_path):
         )
 
 
+@pytest.mark.parametrize("how", ["vary", "sets"])
+@pytest.mark.filterwarnings("error")
+def test_a_parameter_named_like_a_variable_survives_netcdf(tmp_path, how):
+    model = quick("=> X; 1\nX => ; decay_rate * X\ndecay_rate = 1; X = 0")
+    result = kampen.sweep(model, output=tmp_path / "map.nc", **{how: {"decay_rate": [2, 4]}})
+    xarray.testing.assert_identical(xarray.load_dataset(tmp_path / "map.nc"), result)
+    assert result["decay_rate (parameter)"].values.tolist() == [2, 4]
+    assert any(x.values.tolist() == [2, 4] for x in result["mean"].coords.values())
+
+
 def test_format_1_still_opens(model):
     """The fixture was saved by the first release. Never save it again."""
     stored = xarray.load_dataset(ROOT / "tests" / "fixtures" / "sweep-format-1.nc")

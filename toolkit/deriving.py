@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from .compiler.kinetics.process import build_process
+from .compiler.kinetics.passive import stationary_process
 from .compiler.options import Options
 from .compiler.symbolic.closed_forms import ClosedForms
-from .model import Propensities, Source, as_names, as_network
+from .model import Propensities, Source, as_names, as_network, as_reactions
 from .runtime.diagnosis import warn
 from .runtime.errors import ModelWarning
 
@@ -17,10 +17,13 @@ def derive(
     points: int = 2,
     fixed: Iterable[str] = (),
     propensities: Propensities = "mass_action",
+    reversible: Iterable[str] = (),
 ) -> ClosedForms:
     """The expansion of a model file or a Network as SymPy closed forms. The arguments are those of `compile`."""
-    options = Options(order, points, fixed=as_names(fixed), propensities=propensities)
-    process = build_process(as_network(source), options)
+    options = Options(
+        order, points, fixed=as_names(fixed), propensities=propensities, reversible=as_reactions(reversible)
+    )
+    process = stationary_process(as_network(source), options)
     for remark in process.remarks:
         warn(remark, ModelWarning)
     forms = ClosedForms(process, options)

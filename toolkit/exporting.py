@@ -9,8 +9,8 @@ from typing import Any, TypedDict, Unpack
 
 from .compiler.emit.text import render
 from .compiler.options import Options
-from .model import Method, Model, PathLike, Propensities, Source, as_names, as_network, is_saved
-from .runtime.artifact import Artifact, read_artifact, with_prefix
+from .model import Method, Model, PathLike, Propensities, Source, as_names, as_network, as_reactions, is_saved
+from .runtime.artifact import ASSUMED_MOLE, Artifact, read_artifact, with_prefix
 from .runtime.atomic import replacing
 from .runtime.diagnosis import warn
 from .runtime.errors import ArgumentError, ModelWarning
@@ -28,6 +28,7 @@ class CompileOptions(TypedDict, total=False):
     method: Method
     fixed: Iterable[str]
     propensities: Propensities
+    reversible: Iterable[str]
 
 
 def export(
@@ -48,6 +49,8 @@ def export(
         name = name if _objection(name, artifact) is None else f"model_{name}".rstrip("_")
     if objection := _objection(name, artifact):
         raise ArgumentError(f"{name!r} cannot be the name of an export: {objection}")
+    if artifact.description.get("size_origin") == ASSUMED_MOLE:
+        warn(f"{ASSUMED_MOLE}, so the export's default size is Avogadro's number", ModelWarning)
     context = {"name": name, "order": artifact.description["order"]}
     contents = {
         f"{name}.h": with_prefix(artifact.header, name),
@@ -70,11 +73,13 @@ def export(
 
 def _artifact(source: "Source | Model", given: CompileOptions) -> Artifact:
     named: dict[str, Any] = {**given, "fixed": as_names(given.get("fixed"))}
+    named["reversible"] = as_reactions(given.get("reversible"))
     options = Options(**named)
     if isinstance(source, Model) or (isinstance(source, str | os.PathLike) and is_saved(source)):
         artifact = source._artifact if isinstance(source, Model) else read_artifact(source)
         about = artifact.description
         own = about | {"fixed": tuple(sorted(p["name"] for p in about["parameters"] if p["is_fixed"]))}
+        own["reversible"] = tuple(about.get("reversible", ()))
         if differing := [key for key in given if getattr(options, key) not in (own[key], "auto")]:
             raise ArgumentError(
                 f"the model was compiled with {differing[0]}={own[differing[0]]!r}; export its model file "

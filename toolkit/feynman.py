@@ -74,6 +74,7 @@ class Diagram(Topology):
             )
         rows, grid = ((), np.zeros(1)) if omegas is None else as_rows(omegas, "omegas", self.points - 1)
         check_finite(grid, "omegas")
+        model._diagnostician.check_steady([model._output_places[name] for name in names], raises=True)
         sets = Sets(params, size, model._parameter_places)
         out = allocate(sets.shape + rows, np.complex128)
         if out.size:
@@ -139,8 +140,8 @@ def _derivatives(network: "Source | Model", options: Options) -> set[tuple[int, 
                 "the vertices beyond"
             )
         return {(part, degree) for part, degree in network._about["derivatives"]}
-    from .compiler.kinetics.process import build_process
+    from .compiler.kinetics.passive import stationary_process
     from .compiler.plan.rate_laws import RateLaws
 
-    laws = RateLaws(build_process(as_network(network), options))
+    laws = RateLaws(stationary_process(as_network(network), options))
     return {(derivative.part, derivative.degree) for derivative in laws.derivatives(options.order, options.points)}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 from .compiler import files
 from .compiler.build.cache import build_cached, cache_folder, generator_digest
 from .compiler.build.toolchain import find_toolchain
-from .compiler.options import Options
+from .compiler.options import EVERY_REACTION, Options
 from .runtime.artifact import Artifact, from_bytes, looks_saved, read_artifact, to_bytes, write_artifact
 from .runtime.binary import import_binary
 from .runtime.diagnosis import warn
@@ -41,25 +41,25 @@ def _unpickle(data: bytes) -> Model:
 
 
 def read(path: PathLike) -> "Network":
-    """Read an SBML or Antimony file, told apart by content."""
+    """Read an SBML or Antimony file or a COMBINE archive, told apart by content."""
     return _parse_file(files.read_bytes(path), path)
 
 
 def parse(text: str) -> "Network":
     """Read SBML or Antimony from text."""
-    from .compiler.reading import read_text
+    from .compiler.reading import read_content, read_text
 
     if not isinstance(text, str | bytes):
         raise ArgumentError(f"expected the text of a model, not {type(text).__name__}; for a file use kampen.read")
-    return read_text(text if isinstance(text, str) else files.decode(text), "network")
+    return read_text(text, "network") if isinstance(text, str) else read_content(text, "network")
 
 
 def _parse_file(data: bytes, path: PathLike) -> "Network":
-    from .compiler.reading import read_text
+    from .compiler.reading import read_content
 
     if looks_saved(data):
         raise ModelError(f"{os.fspath(path)} is a saved model, which holds C and no formulas; open it with kampen.load")
-    return read_text(files.decode(data), files.model_name(path))
+    return read_content(data, files.model_name(path))
 
 
 def as_network(source: Source) -> "Network":
@@ -80,6 +80,12 @@ def as_names(fixed: Iterable[str] | None) -> tuple[str, ...]:
     return (fixed,) if isinstance(fixed, str) else () if fixed is None else tuple(fixed)
 
 
+def as_reactions(reversible: Iterable[str] | bool | None) -> tuple[str, ...]:
+    if isinstance(reversible, bool):
+        return (EVERY_REACTION,) * reversible
+    return (reversible,) if isinstance(reversible, str) else tuple(reversible or ())
+
+
 def compile(
     source: Source,
     *,
@@ -88,6 +94,7 @@ def compile(
     method: Method = "auto",
     fixed: Iterable[str] = (),
     propensities: Propensities = "mass_action",
+    reversible: Iterable[str] = (),
 ) -> Model:
     """Compile a model file or a Network, or take it from the cache.
 
@@ -97,8 +104,9 @@ def compile(
         method: the kernel for the spectrum up to order 1.
         fixed: parameters to bake in at their values.
         propensities: "literal" takes every law as written, with no falling factorials.
+        reversible: reactions to take as reversible whatever their flags say, or "all".
     """
-    options = Options(order, points, method, as_names(fixed), propensities)
+    options = Options(order, points, method, as_names(fixed), propensities, as_reactions(reversible))
     if isinstance(source, str | os.PathLike):
         data = files.read_bytes(source)
         inputs = [data, os.fsencode(files.model_name(source))]

@@ -15,6 +15,7 @@ def describe_process(process: Process) -> dict[str, Any]:
     return {
         "name": process.name,
         "size": process.size,
+        "size_origin": process.size_origin,
         "state": process.species,
         "independent": process.independent,
         "outputs": [
@@ -23,6 +24,8 @@ def describe_process(process: Process) -> dict[str, Any]:
                 "is_rule": output.is_rule,
                 "is_countable": output.volume is not None,
                 "is_amount": output.volume == 1,
+                "is_steady": output.is_steady,
+                "is_tied": bool(output.weights),
             }
             for output in process.outputs
         ],
@@ -52,6 +55,7 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
         "points": plan.options.points,
         "method": "rational" if plan.rational else "eigen",
         "propensities": plan.options.propensities,
+        "reversible": plan.options.reversible,
         "has_closed_form": plan.closed_form is not None,
         "cost": asdict(plan.cost),
         "derivatives": sorted({(derivative.part, derivative.degree) for derivative in plan.derivatives}),

@@ -11,11 +11,11 @@ _PIECE_OPERATIONS = 1500  # compilers take more than linear time on one long fun
 
 def print_routines(plan: Plan) -> tuple[dict[str, Code | list[Code]], int]:
     """The functions by the names that the template knows, and the number of constants that they share."""
-    laws, graph = plan.laws, plan.laws.graph
+    laws = plan.laws
     constants: dict[Node, int] = {}
     hoisting, plain, in_lanes = Printer(constants=constants), Printer(), Printer("b->{}[l]")
     drift = assignments("f[{}]", plan.drift)
-    kinks = [(f"if ({{}}) return {r};", kink) for r, rate in enumerate(laws.rates) for kink in laws.kinks(rate)]
+    switches = [value for switch in laws.switches for value in (switch.gap, *switch.slopes.values())]
     code: dict[str, Code | list[Code]] = {
         "rates": hoisting.statements(assignments("rate[{}]", laws.rates), "cx"),
         "drift": hoisting.statements(drift, "cx"),
@@ -23,7 +23,7 @@ def print_routines(plan: Plan) -> tuple[dict[str, Code | list[Code]], int]:
             drift + assignments("jacobian[{}]", plan.jacobian.values()), ("c", "x", "jacobian")
         ),
         "derivatives": [hoisting.statements(piece, "cx") for piece in _derivative_pieces(plan)],
-        "kinks": hoisting.statements([*kinks, ("return -1;", graph.number(0))], "cx"),
+        "switches": hoisting.statements(assignments("out[{}]", switches), ("c", "x", "out")),
     }
     code["constants"] = Printer("s->{}").statements([*assignments("s->constant[{}]", constants), *_structure(plan)])
     if plan.sparse:
@@ -40,6 +40,7 @@ def print_routines(plan: Plan) -> tuple[dict[str, Code | list[Code]], int]:
             *assignments("b->coefficient[{}][l]", plan.rational.coefficients),
             ("b->time_scale[l] = {};", plan.rational.time_scale),
             ("b->is_trusted[l] = ({}) ? 1.0 : 0.0;", plan.rational.is_trusted),
+            ("b->is_well_damped[l] = ({}) ? 1.0 : 0.0;", plan.rational.is_well_damped),
         ])  # fmt: skip
         code["quotient"] = plain.statements(
             [(f"q->{name} = {{}};", node) for name, node in plan.rational.quotient.items()], "kz"
@@ -48,6 +49,7 @@ def print_routines(plan: Plan) -> tuple[dict[str, Code | list[Code]], int]:
         code["covariance"] = in_lanes.statements([
             *assignments("b->covariance[{}][l]", plan.rational.covariance),
             ("b->is_trusted[l] = ({}) ? 1.0 : 0.0;", plan.rational.is_stable),
+            ("b->is_well_damped[l] = ({}) ? 1.0 : 0.0;", plan.rational.is_well_damped),
         ])  # fmt: skip
     return code, len(constants)
 
@@ -78,7 +80,7 @@ def _structure(plan: Plan) -> Iterator[tuple[str, Node]]:
         "jump": [jump for channel in laws.jumps for jump in channel.values()],
         "law_weight": [laws.lower(weight) for law in process.laws for weight in law.values()],
         "output_weight": [laws.lower(weight) for output in outputs for weight in output.weights.values()],
-        "output_offset": [laws.lower(output.offset) for output in outputs],
+        "output_offset": [laws.at_start(output.offset) for output in outputs],
         "output_volume": [
             laws.graph.number(0) if output.volume is None else laws.lower(output.volume) for output in outputs
         ],

@@ -1,6 +1,6 @@
 """The exact propensities of a process as C, with a stochastic simulator around them."""
 
-from ..kinetics.process import Channel
+from ..kinetics.channels import Channel
 from ..plan.calculus import Lowering, power
 from ..plan.graph import Node
 from ..plan.rate_laws import RateLaws
@@ -29,6 +29,15 @@ def emit_simulator(laws: RateLaws) -> str:
         ),
         *((f"parameter[{k}] = {{}};", laws.parameters[p.name]) for k, p in enumerate(laws.free) if p.is_derived),
     ]
+    outputs = [
+        (f"weights[{k * (species + 1) + i}] = {{}};", value)
+        for k, output in enumerate(process.outputs)
+        for i, value in (
+            *((i, laws.lower(w)) for i, w in output.weights.items()),
+            (species, laws.at_start(output.offset)),
+        )
+    ]
+    volumes = [graph.number(0) if output.volume is None else laws.lower(output.volume) for output in process.outputs]
     return render(
         "simulator.c.j2",
         title=process.name,
@@ -38,6 +47,7 @@ def emit_simulator(laws: RateLaws) -> str:
         changed=[list(change) for change in laws.changes],
         propensities=propensities,
         load=Printer().statements(assignments("c[{}]", constants), ("parameter", "size", "c")),
+        outputs=Printer().statements([*outputs, *assignments("volumes[{}]", volumes)], ["parameter"]),
         describe=Printer().statements(description, ["parameter"]),
     )
 

@@ -8,6 +8,7 @@ import cffi
 
 from ..kinetics.outputs import Output
 from ..kinetics.process import Parameter, Process
+from ..plan.closed_form import WELL_DAMPED
 from ..plan.kernels import Plan
 from . import tables
 from .routines import print_routines
@@ -39,6 +40,8 @@ STATUSES = (
     Status("NOT_FINITE", "a number overflowed"),
     Status("TOO_LONG", "the time lag spans too many periods of a weakly damped oscillation"),
     Status("CANCELLED", "the batch was cancelled"),
+    Status("NEUTRAL", "the steady state is neutral: nothing pulls a fluctuation back"),
+    Status("UNDECIDED", "the search could not tell where the rate equations go"),
 )
 QUANTITIES = (
     "EIGENVALUES",
@@ -50,7 +53,7 @@ QUANTITIES = (
     "CUMULANT",
     "POLYSPECTRUM",
 )
-_NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING", "NOTE_NET_RATE")
+_NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING", "NOTE_NET_RATE", "NOTE_UNSTEADY", "NOTE_THRESHOLD")
 
 # In the order in which they build on each other.
 _NUMERICS = (
@@ -61,6 +64,9 @@ _NUMERICS = (
     "newton.c",
     "rosenbrock.c",
     "trajectory.c",
+    "laps.c",
+    "ages.c",
+    "search.c",
     "basis.c",
     "kronecker.c",
     "program.c",
@@ -71,6 +77,7 @@ _NUMERICS = (
     "results.c",
     "rational.c",
     "quantities.c",
+    "caveats.c",
     "requests.c",
     "sets.c",
     "blocks.c",
@@ -97,6 +104,7 @@ def emit_model(plan: Plan) -> tuple[str, str]:
             {"name": c.name, "equation": c.equation, "propensity": c.propensity.describe()} for c in process.channels
         ],
         "name_width": max(len(name.encode()) for name in names) + 1,
+        "well_damped": WELL_DAMPED,
         "statuses": STATUSES,
         "quantities": QUANTITIES,
         "aliases": ([status.name for status in STATUSES], _NOTES, QUANTITIES),
@@ -131,6 +139,7 @@ def _labelled(process: Process, name: str, note: str) -> str:
 
 def _output_note(process: Process, output: Output) -> str:
     quantity = "amount" if output.volume == 1 else "no count of molecules" if output.volume is None else "concentration"
+    quantity += "" if output.is_steady else "; it has no steady state, and gives NaN"
     return _labelled(process, output.name, f"a rule; {quantity}" if output.is_rule else quantity)
 
 

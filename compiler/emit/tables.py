@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from ..expansion.vertices import highest_derivative
 from ..plan.kernels import Plan
 
-_SEARCH_FLOPS = 1.5e9  # what the search for a steady state may spend before it gives up
+_SEARCH_FLOPS = 3e9  # what the search for a steady state may spend before it gives up
 
 
 class Table(NamedTuple):
@@ -70,12 +71,14 @@ def dimensions(plan: Plan, constants: int) -> list[Dimension]:
                     int(any(n.number is None for c in plan.laws.changes for n in c.values())),
                     "some is a parameter",
                 ),
-                ("MOST_STEPS", int(min(40_000, max(1500, _SEARCH_FLOPS / step_flops))), "of the integrator"),
+                ("MOST_STEPS", int(min(200_000, max(1500, _SEARCH_FLOPS / step_flops))), "of the integrator"),
                 ("N_OUTPUTS", len(process.outputs), "species and linear rules"),
                 ("N_PLAIN_OUTPUTS", sum(not output.is_rule for output in process.outputs), "species"),
                 ("N_WEIGHTS", sum(len(output.weights) for output in process.outputs), "entries of output_species"),
                 ("N_CHANGES", sum(len(channel.change) for channel in process.channels), "entries of change_species"),
                 ("N_LAW_WEIGHTS", sum(map(len, process.laws)), "entries of law_species"),
+                ("N_SWITCHES", len(plan.laws.switches), "places where a law changes branch"),
+                ("N_SWITCH_SLOPES", sum(len(s.slopes) for s in plan.laws.switches), "entries of switch_species"),
                 ("N_CONSTANTS", constants, "subexpressions of the parameters alone"),
                 ("N_DERIVATIVES", len(plan.derivatives), "nonzero derivatives of the propensities"),
                 ("N_JACOBIAN", len(plan.jacobian), "nonzero entries of the Jacobian"),
@@ -131,6 +134,16 @@ def tables(plan: Plan) -> list[Table]:
             "Whether an output can be given in molecules.",
             [int(o.volume is not None) for o in process.outputs],
         ),
+        Table(
+            "output_is_steady", "Whether an output has a stationary value.", [int(o.is_steady) for o in process.outputs]
+        ),
+        Table(
+            "parameter_may_be_infinite",
+            "Those that are infinite in the model.",
+            [int(math.isinf(parameter.value)) for parameter in plan.laws.free],
+        ),
+        *_ragged("switch", "The species on which each switch depends.", (s.slopes for s in plan.laws.switches)),
+        Table("switch_channel", "The channel whose law holds each switch.", [s.channel for s in plan.laws.switches]),
         Table("species_output", "The output that is each species.", [output[name] for name in process.species]),
         Table(
             "curved_place",

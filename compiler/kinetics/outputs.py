@@ -12,13 +12,14 @@ from ..network.resolve import Resolved
 
 @dataclass(frozen=True)
 class Output:
-    """offset + Σ weight × species, over the species of the state."""
+    """offset + Σ weight × species, over the species of the state. In the offset, a species is its initial value."""
 
     name: str
     weights: dict[int, Formula]
     offset: Formula
     volume: Formula | None  # turns it into an amount; None if it adds concentrations in different compartments
     is_rule: bool
+    is_steady: bool = True  # if not, nothing holds it in place, and it has no stationary value
 
 
 def find_outputs(resolved: Resolved) -> tuple[list[Output], dict[str, str]]:
@@ -58,8 +59,8 @@ def find_outputs(resolved: Resolved) -> tuple[list[Output], dict[str, str]]:
 
 
 def _is_defined(formula: Formula, resolved: Resolved) -> bool:
-    parts = [formula, *map(sympy.Symbol, names_in(formula))]
-    return all(math.isfinite(formulas.value_of(part, resolved.values)) for part in parts)
+    is_known = not any(math.isnan(resolved.values.get(name, math.nan)) for name in names_in(formula))
+    return is_known and math.isfinite(formulas.value_of(formula, resolved.values))
 
 
 def _is_affine(node: Formula, state: dict[str, int]) -> bool:

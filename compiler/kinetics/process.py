@@ -1,18 +1,17 @@
 """The jump process of a network: the record that every later stage works from."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
-from ...runtime.names import unknown_name
-from ..network.formulas import Formula, names_in, value_of
+from ...runtime.names import Names
+from ..network.formulas import Formula, names_in
 from ..network.network import Network
 from ..network.resolve import Resolved, resolve
 from ..options import Options
+from .channels import Channel, find_channels
 from .conservation import conservation_laws
 from .outputs import Output, find_outputs
-from .propensities import Propensity, mass_action
-from .reversible import Splitter
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Parameter:
     kind: str  # "parameter", "volume", "boundary species" or "initial value"
     value: float
     formula: Formula  # a number, or what it follows unless a user sets it
-    is_fixed: bool
+    is_fixed: bool = False
 
     @property
     def is_derived(self) -> bool:
@@ -29,23 +28,12 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Channel:
-    """One direction of a reaction."""
-
-    name: str
-    reaction: str
-    is_backward: bool
-    equation: str
-    change: dict[int, Formula]  # in molecules
-    propensity: Propensity
-
-
-@dataclass(frozen=True)
 class Process:
-    """The state is each species' own quantity. Inside a law or an output, a species' name means its current value."""
+    """The state is each species' own quantity. Only inside a law does a species' name mean its current value."""
 
     name: str
     size: float
+    size_origin: str
     species: list[str]
     volumes: list[Formula]
     parameters: list[Parameter]  # in the order of the file
@@ -73,22 +61,16 @@ class Process:
 def build_process(network: Network, options: Options) -> Process:
     resolved = resolve(network)
     volumes = {name: resolved.expand(network.species[name].volume) for name in resolved.state}
-    remarks = list(network._remarks)
-    channels = [
-        channel
-        for name, change in resolved.changes.items()
-        if change
-        for channel in _channels(resolved, name, volumes, options, remarks)
-    ]
+    channels, remarks = find_channels(resolved, volumes, options)
     outputs, not_outputs = find_outputs(resolved)
-    parameters = list(_parameters(resolved, options))
-    names = {parameter.name for parameter in parameters}
+    parameters = list(_parameters(resolved))
+    names = Names("parameter to fix", (parameter.name for parameter in parameters), network._labels)
     for name in options.fixed:
-        if name not in names:
-            raise unknown_name("parameter to fix", name, sorted(names))
+        parameters[names[name]] = replace(parameters[names[name]], is_fixed=True)
     return Process(
         name=network.name,
         size=network.size,
+        size_origin=network._size_origin,
         species=resolved.state,
         volumes=list(volumes.values()),
         parameters=parameters,
@@ -98,15 +80,15 @@ def build_process(network: Network, options: Options) -> Process:
         outputs=outputs,
         not_outputs=not_outputs,
         labels=dict(network._labels),
-        remarks=remarks,
+        remarks=network._remarks + remarks,
     )
 
 
-def _parameters(resolved: Resolved, options: Options) -> Iterator[Parameter]:
+def _parameters(resolved: Resolved) -> Iterator[Parameter]:
     network = resolved.network
     usable: set[str] = set()  # what has no value is unused, or resolving would have failed
     for name, formula in resolved.initial.items():
-        if math.isfinite(resolved.values[name]) and usable.issuperset(names_in(formula)):
+        if not math.isnan(resolved.values[name]) and usable.issuperset(names_in(formula)):
             usable.add(name)
     for name in (*network.parameters, *network.species):
         if name in usable:
@@ -114,66 +96,4 @@ def _parameters(resolved: Resolved, options: Options) -> Iterator[Parameter]:
                 kind = "boundary species" if network.species[name].boundary else "initial value"
             else:
                 kind = "volume" if name in network._compartments else "parameter"
-            yield Parameter(name, kind, resolved.values[name], resolved.initial[name], name in options.fixed)
-
-
-def _channels(
-    resolved: Resolved, name: str, volumes: Mapping[str, Formula], options: Options, remarks: list[str]
-) -> Iterator[Channel]:
-    reaction, index = resolved.network.reactions[name], {species: i for i, species in enumerate(volumes)}
-    halves = _split(resolved, name)
-    if halves and not reaction.reversible:
-        remarks.append(
-            f"reaction {name} is one-way, but its law has the shape of a net rate; "
-            "if it is one, mark the reaction reversible, or its noise is too small"
-        )
-    if halves and reaction.reversible and _looks_one_way(resolved, name, *halves):
-        remarks.append(
-            f"reaction {name} is marked reversible, so its law was split into two directions, but it may be one rate; "
-            "if it is, mark the reaction one-way (=> in Antimony)"
-        )
-    laws = halves if halves and reaction.reversible else (resolved.rules[name],)
-    sides = [
-        {species: resolved.expand(n) for species, n in side.items()} for side in (reaction.reactants, reaction.products)
-    ]
-    for is_backward, law in zip((False, True), laws, strict=False):
-        consumed, made = reversed(sides) if is_backward else sides
-        counted = {species: n for species, n in consumed.items() if species in index}
-        yield Channel(
-            name=name if len(laws) == 1 else f"{name} ({'backward' if is_backward else 'forward'})",
-            reaction=name,
-            is_backward=is_backward,
-            equation=f"{_side_text(consumed)} -> {_side_text(made)}".strip(),
-            change={index[species]: -n if is_backward else n for species, n in resolved.changes[name].items()},
-            propensity=mass_action(law, counted if options.propensities == "mass_action" else {}, volumes),
-        )
-
-
-def _split(resolved: Resolved, name: str) -> tuple[Formula, Formula] | None:
-    reaction, state = resolved.network.reactions[name], set(resolved.state)
-    # A participant that a rule ties to the state (C = total - A) fluctuates too, and is decided on by its own name.
-    tied = {
-        species: resolved.rules[species]
-        for species in reaction.reactants | reaction.products
-        if species in resolved.rules and state.intersection(names_in(resolved.rules[species]))
-    }
-    species = state | set(tied)
-    values = resolved.values | {other: value_of(rule, resolved.values) for other, rule in tied.items()}
-    splitter = Splitter(name, species, species & set(reaction.reactants), species & set(reaction.products), values)
-    halves = splitter.split(resolved.expand(reaction.law, keep=tied))
-    return (resolved.expand(halves[0]), resolved.expand(halves[1])) if halves else None
-
-
-def _looks_one_way(resolved: Resolved, name: str, forward: Formula, backward: Formula) -> bool:
-    """A species on both sides counts as a product, which also splits X (X - 1), or a catalyst's 1 - R."""
-    reaction = resolved.network.reactions[name]
-    shared = set(reaction.reactants) & set(reaction.products)
-    made = set(resolved.changes[name]) & set(reaction.products) - shared
-    if not shared or made.intersection(names_in(backward)):
-        return False
-    ratio = forward / backward
-    return bool(made) or (shared.issuperset(names_in(ratio)) and ratio.is_polynomial())
-
-
-def _side_text(side: Mapping[str, Formula]) -> str:
-    return " + ".join(name if n == 1 else f"{n if n.is_Atom else f'({n})'} {name}" for name, n in side.items())
+            yield Parameter(name, kind, resolved.values[name], resolved.initial[name])

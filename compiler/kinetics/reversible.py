@@ -1,108 +1,151 @@
-"""Splitting a net rate into its two directions, whose noise adds."""
+"""Splitting a net rate into its two directions, whose noise adds. docs/models.md gives the rule."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy
 
-from ...runtime.errors import ModelError
-from .. import limits
-from ..network.formulas import Formula, names_in, value_of
+from ..network.formulas import Formula, as_number, names_in, value_of
+from ..network.written import Written, leaf
+
+_ZERO, _ONE = leaf(sympy.S.Zero), leaf(sympy.S.One)
+
+
+class _Halves(NamedTuple):
+    """Something times its sign, as forward - backward."""
+
+    forward: Written
+    backward: Written
+    depth: int = 0  # the sums around the one that was split
+
+
+class _Product(NamedTuple):
+    minus_signs: int
+    above: list[Written]
+    below: list[Written]
+
+
+def _factors(node: Written) -> _Product:
+    match node.op, node.args:
+        case "minus", (inner,):
+            own = _factors(inner)
+            return own._replace(minus_signs=own.minus_signs + 1)
+        case "divide", (top, bottom):
+            own, other = _factors(top), _factors(bottom)
+            return _Product(own.minus_signs + other.minus_signs, own.above + other.below, own.below + other.above)
+        case "times", _:
+            parts = list(map(_factors, node.args))
+            above, below = ([x for part in parts for x in getattr(part, side)] for side in ("above", "below"))
+            return _Product(sum(part.minus_signs for part in parts), above, below)
+        case "power", (base, exponent) if exponent.formula in (1, -1):
+            return _factors(base if exponent.formula == 1 else Written("divide", _ONE, base))
+        case "plus", (only,):
+            return _factors(only)
+    return _Product(0, [node], [])
+
+
+def _terms(node: Written) -> Iterator[Written]:
+    for term in node.args:
+        yield from _terms(term) if term.op == "plus" else [term]
+
+
+def _signed(sign: int, node: Written) -> Written:
+    return node if sign > 0 else Written("minus", node)
 
 
 @dataclass(frozen=True)
 class Splitter:
     """Splits the law of one reaction. All three sets hold only what fluctuates."""
 
-    reaction: str
     species: Set[str]
     reactants: Set[str]
     products: Set[str]
     values: Mapping[str, float]
 
-    def split(self, law: Formula) -> tuple[Formula, Formula] | None:
+    def split(self, law: Written) -> tuple[Formula, Formula] | None:
         """(forward, backward) with law = forward - backward, or None if the law is one-way."""
-        if not self._can_be_negative(law):
+        halves = self._split_product(law, 1, [])
+        if halves is None and self._sign(law) < 0 and self._runs_backward(law, []):
+            halves = _Halves(_ZERO, _signed(-1, law))
+        return (as_number(halves.forward.formula), as_number(halves.backward.formula)) if halves else None
+
+    def _split_product(self, node: Written, sign: int, around: list[Written]) -> _Halves | None:
+        """`around` holds the factors that multiply the node in the whole law."""
+        own, (minus_signs, above, below) = self._sign(node, is_closed=False), _factors(node)
+        found = []
+        for k, factor in enumerate(above):
+            if factor.op in ("plus", "piecewise") and self._fluctuates(factor):
+                others = Written("times", *above[:k], *above[k + 1 :])
+                rest = _signed(own * (-1) ** minus_signs, Written("divide", others, Written("times", *below)))
+                split = self._split_sum if factor.op == "plus" else self._split_branches
+                if halves := split(factor, sign * own, [*around, rest]):
+                    found.append((halves, rest))
+        if not found:
             return None
-        if any(self._can_be_negative(piece) for branching in law.atoms(sympy.Piecewise) for piece, _ in branching.args):
-            folded = sympy.piecewise_fold(law) if len(law.atoms(sympy.Piecewise)) <= 6 else law
-            if isinstance(folded, sympy.Piecewise):
-                return self._split_branches(folded)
-        hidden: dict[Formula, Formula] = {}
-        numerator, denominator = self._hide(law, hidden).as_numer_denom()
-        if _expanded_length(numerator) > limits.EXPRESSION_SIZE:
-            raise ModelError(
-                f"the law of reversible reaction {self.reaction} is too large to split; write two reactions"
-            )
-        shown = {symbol: part for part, symbol in hidden.items()}
-        varying = [symbol for symbol in numerator.free_symbols if self._holds(shown.get(symbol, symbol), self.species)]
-        coefficients: dict[Formula, Formula] = {}
-        for term in sympy.Add.make_args(sympy.expand(numerator, power_base=False, power_exp=False, log=False)):
-            coefficient, monomial = term.as_independent(*varying, as_Add=False)
-            monomial = monomial.xreplace(shown)
-            coefficients[monomial] = coefficients.get(monomial, 0) + coefficient.xreplace(shown)
-        denominator = denominator.xreplace(shown)
-        sign = self._sign(denominator)
-        negative = [monomial for monomial, coefficient in coefficients.items() if self._sign(coefficient) != sign]
-        if not negative or not all(map(self._runs_backward, negative)):
+        # Of two sums side by side, the one that sets the reactants against the products is the driving force.
+        halves, rest = min(found, key=lambda x: (x[0].depth, self.reactants.isdisjoint(x[0].forward.names)))
+        return _Halves(Written("times", rest, halves.forward), Written("times", rest, halves.backward), halves.depth)
+
+    def _split_sum(self, node: Written, sign: int, around: list[Written]) -> _Halves | None:
+        terms = list(_terms(node))
+        # A constant that only undoes another, as where a rule adds 1 and the law takes it away, is no reaction.
+        constants = {term.formula for term in terms if not self._fluctuates(term)}
+        subtracted = [term for term in terms if self._sign(term) != sign and -as_number(term.formula) not in constants]
+        backward = [term for term in subtracted if self._runs_backward(term, around)]
+        if backward:
+            forward = [_signed(sign, term) for term in terms if term not in backward]
+            return _Halves(Written("plus", *forward), Written("plus", *(_signed(-sign, term) for term in backward)))
+        parts, depth = self._split_each(terms, sign, around)
+        if depth is None:
             return None
-        forward = sympy.Add(
-            *(factor * monomial for monomial, factor in coefficients.items() if monomial not in negative)
+        forward, backward, _ = map(list, zip(*parts, strict=True))
+        return _Halves(Written("plus", *forward), Written("plus", *backward), depth + 1)
+
+    def _split_branches(self, node: Written, sign: int, around: list[Written]) -> _Halves | None:
+        parts, depth = self._split_each(list(node.args[::2]), sign, around)
+        if depth is None:
+            return None
+        forward, backward = list(node.args), list(node.args)
+        forward[::2], backward[::2] = [part.forward for part in parts], [part.backward for part in parts]
+        return _Halves(Written("piecewise", *forward), Written("piecewise", *backward), depth)
+
+    def _split_each(self, nodes: list[Written], sign: int, around: list[Written]) -> tuple[list[_Halves], int | None]:
+        """What cannot be split runs forward. The depth is None if nothing can."""
+        found = [self._split_product(node, sign, around) for node in nodes]
+        parts = [halves or _Halves(_signed(sign, node), _ZERO) for halves, node in zip(found, nodes, strict=True)]
+        return parts, min((halves.depth for halves in found if halves), default=None)
+
+    def _runs_backward(self, term: Written, around: list[Written]) -> bool:
+        if self.products:
+            return not self.products.isdisjoint(term.names)
+        # A reactant may saturate the way back, or cancel, as in A (1 - K / A). But the way back cannot need it, so
+        # the 1 of P (P - 1) is no direction.
+        if any(not self.reactants.isdisjoint(factor.names) for factor in _factors(term).above):
+            return False
+        powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(Written("times", term, *around).formula))
+        return not any(
+            base.is_Symbol and base.name in self.reactants and not exponent.could_extract_minus_sign()
+            for base, exponent in powers
         )
-        backward = sympy.Add(*(-coefficients[monomial] * monomial for monomial in negative))
-        return forward / denominator, backward / denominator
 
-    def _split_branches(self, law: Formula) -> tuple[Formula, Formula] | None:
-        halves = [self.split(piece) or (piece, sympy.S.Zero) for piece, _ in law.args]
-        if all(backward == 0 for _, backward in halves):
-            return None
-        conditions = [when for _, when in law.args]
-        forward, backward = (sympy.Piecewise(*zip(side, conditions, strict=True)) for side in zip(*halves, strict=True))
-        return forward, backward
+    def _fluctuates(self, node: Written) -> bool:
+        return not self.species.isdisjoint(node.names)
 
-    def _runs_backward(self, monomial: Formula) -> bool:
-        return self._holds(monomial, self.products) if self.products else not self._holds(monomial, self.reactants)
+    def _sign(self, node: Written, *, is_closed: bool = True) -> int:
+        """Of a product's minus signs and constants."""
+        minus_signs, above, below = _factors(node)
+        factors = [(as_number(factor.formula), self._fluctuates(factor)) for factor in above + below]
+        is_negative = sum(self._is_negative(factor) for factor, fluctuates in factors if not fluctuates) % 2
+        if is_negative and is_closed:
+            # A positive root (-b + √(b² - 4ac)) / 2a may be one negative number over another.
+            is_negative -= sum(value_of(factor, self.values) < 0 for factor, fluctuates in factors if fluctuates) % 2
+        return -1 if (minus_signs + is_negative) % 2 else 1
 
-    @staticmethod
-    def _holds(formula: Formula, names: Set[str]) -> bool:
-        return not names.isdisjoint(names_in(formula))
-
-    def _can_be_negative(self, node: Formula) -> bool:
-        if not self._holds(node, self.species):
-            return self._sign(node) < 0 or (node.is_Add and any(map(self._can_be_negative, node.args)))
-        if isinstance(node, sympy.Piecewise):
-            return any(self._can_be_negative(piece) for piece, _ in node.args)
-        if node.is_Pow:
-            return bool(node.exp.is_Integer) and self._can_be_negative(node.base)
-        return (node.is_Add or node.is_Mul) and any(map(self._can_be_negative, node.args))
-
-    def _hide(self, node: Formula, hidden: dict[Formula, Formula]) -> Formula:
-        """Put symbols in place of all that should not be multiplied out, leaving a ratio of polynomials."""
-        if node.is_Atom:
-            return node
-        is_arithmetic = node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)
-        # Only a positive sum in a numerator can make a negative term hold a product, so sums of species stay open.
-        if is_arithmetic and self._holds(node, self.species):
-            return node.func(*(self._hide(argument, hidden) for argument in node.args))
-        return hidden.setdefault(node, sympy.Symbol(f"<{len(hidden)}"))
-
-    def _sign(self, formula: Formula) -> int:
+    def _is_negative(self, constant: Formula) -> bool:
         """At the file's values. A zero there counts as a small positive value, which a user may yet give it."""
-        names = names_in(formula)
-        value = value_of(formula, self.values)
+        value = value_of(constant, self.values)
         if value == 0 or math.isnan(value):
-            value = value_of(formula, {name: self.values.get(name, 1.0) or 1e-9 for name in names})
-        return -1 if value < 0 else 1
-
-
-def _expanded_length(node: Formula) -> int:
-    """A bound on the number of terms after multiplying out."""
-    if node.is_Add:
-        return sum(map(_expanded_length, node.args))
-    if node.is_Mul:
-        return math.prod(map(_expanded_length, node.args))
-    if node.is_Pow and node.exp.is_Integer and node.exp > 0:
-        terms = min(_expanded_length(node.base), limits.EXPRESSION_SIZE + 1)
-        return math.comb(terms + int(node.exp) - 1, int(node.exp))
-    return 1
+            value = value_of(constant, {name: self.values.get(name, 1.0) or 1e-9 for name in names_in(constant)})
+        return value < 0

@@ -1,5 +1,6 @@
 """Building and measuring SymPy formulas, without letting a model make SymPy run away."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
@@ -26,8 +27,45 @@ def unsupported_in(formula: Formula) -> list[str]:
 TIME = unsupported("time")
 
 
+class Choice(sympy.Function):  # type: ignore[misc]
+    """A piecewise inside a comparison, as value, condition, value, condition, ...
+
+    SymPy would turn such a comparison into logic, with a case for each combination of branches.
+    """
+
+    is_commutative = True  # SymPy cannot tell, since conditions are among its arguments
+
+    @classmethod
+    def eval(cls, value: Formula, condition: Formula, *others: Formula) -> Formula | None:
+        if condition is sympy.false:
+            return cls(*others) if others else sympy.nan
+        return value if condition is sympy.true else None
+
+
+def branches(formula: Formula) -> list[tuple[Formula, Formula]]:
+    """The values and conditions of a piecewise; none for anything else."""
+    if isinstance(formula, Choice):
+        return list(zip(formula.args[::2], formula.args[1::2], strict=True))
+    return [branch.args for branch in formula.args] if isinstance(formula, sympy.Piecewise) else []
+
+
+def as_number(formula: Formula) -> Formula:
+    is_condition = isinstance(formula, sympy.logic.boolalg.Boolean) and not formula.is_Symbol
+    return sympy.Piecewise((1, formula), (0, True)) if is_condition else formula
+
+
+def as_condition(formula: Formula) -> Formula:
+    return formula if as_number(formula) is not formula else rebuild(sympy.Ne, [formula, 0])
+
+
 def names_in(formula: Formula) -> list[str]:
-    return sorted(symbol.name for symbol in formula.free_symbols)
+    return sorted(_names(formula))
+
+
+@functools.lru_cache(2**16)
+def _names(node: Formula) -> frozenset[str]:
+    """SymPy's own search visits a shared part each time that it occurs."""
+    return frozenset([node.name]) if node.is_Symbol else frozenset().union(*map(_names, node.args))
 
 
 def number(value: float) -> Formula:
@@ -79,13 +117,26 @@ def substitute(formula: Formula, values: Mapping[Formula, Formula]) -> Formula:
 def rebuild(function: Callable[..., Formula], arguments: list[Formula]) -> Formula:
     """Apply a function, turning SymPy's complaints (a comparison with 1/0, say) into a placeholder."""
     try:
-        result = function(*arguments)
+        if isinstance(function, type) and issubclass(function, sympy.Rel):
+            arguments = [_sealed(sympy.sympify(side, strict=True)) for side in arguments]
+        # SymPy searches long for a way to simplify these, and there is none unless all their operands are numbers.
+        is_plain = function in (sympy.Abs, sympy.Min, sympy.Max) and any(map(_names, arguments))
+        result = function(*arguments, evaluate=False) if is_plain else function(*arguments)
     except (TypeError, ValueError, ArithmeticError):
         return unsupported("an undefined value")
     # Towers such as exp(exp(exp(99))) would hang whatever first asks for their digits.
     if isinstance(result, sympy.Function) and result.is_number and not math.isfinite(value_of(result, {})):
         return unsupported("an undefined value")
     return result
+
+
+@functools.lru_cache(2**12)
+def _sealed(node: Formula) -> Formula:
+    """With a Choice for each piecewise."""
+    if isinstance(node, sympy.Piecewise):
+        return Choice(*(_sealed(part) for branch in branches(node) for part in branch))
+    arguments = list(map(_sealed, node.args))
+    return node if tuple(arguments) == node.args else rebuild(node.func, arguments)
 
 
 def measure(formula: Formula) -> tuple[int, int]:
@@ -102,7 +153,10 @@ def measure(formula: Formula) -> tuple[int, int]:
 
 
 def check_size(formula: Formula, where: str) -> None:
-    depth, size = measure(formula)
+    check_measures(*measure(formula), where)
+
+
+def check_measures(depth: int, size: int, where: str) -> None:
     if depth > limits.EXPRESSION_DEPTH:
         raise ModelError(f"{where} is nested more than {limits.EXPRESSION_DEPTH} deep, which is the limit")
     if size > limits.EXPRESSION_SIZE:
@@ -122,8 +176,8 @@ def _evaluate(node: Formula, values: Mapping[str, float]) -> float:
         return values[node.name]
     if node.is_Atom:
         return float(bool(node)) if node in (sympy.true, sympy.false) else float(node)
-    if isinstance(node, sympy.Piecewise):
-        return next((_evaluate(piece, values) for piece, when in node.args if _evaluate(when, values)), math.nan)
+    if pieces := branches(node):
+        return next((_evaluate(piece, values) for piece, when in pieces if _evaluate(when, values)), math.nan)
     return float(OPERATIONS[node.func](*(_evaluate(argument, values) for argument in node.args)))
 
 

@@ -1,8 +1,9 @@
-"""libSBML's syntax trees as SymPy formulas. Names become symbols; no text is ever evaluated."""
+"""libSBML's syntax trees as formulas. Names become symbols; no text is ever evaluated."""
 
 import itertools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import libsbml
@@ -12,90 +13,17 @@ from ...runtime.errors import ModelError
 from .. import limits
 from . import formulas
 from .formulas import Formula
+from .written import ARITHMETIC, LOGIC, Written, check_written, leaf
 
 AVOGADRO = 6.02214076e23
 _SBML_AVOGADRO = 6.02214179e23  # the value that SBML fixes for its own constant
 
-
-def as_number(formula: Formula) -> Formula:
-    is_condition = isinstance(formula, sympy.logic.boolalg.Boolean) and not formula.is_Symbol
-    return sympy.Piecewise((1, formula), (0, True)) if is_condition else formula
-
-
-def _as_condition(formula: Formula) -> Formula:
-    return formula if as_number(formula) is not formula else sympy.Ne(formula, 0)
-
-
-def _chain(relation: Formula) -> Callable[..., Formula]:
-    return lambda *sides: sympy.And(*itertools.starmap(relation, itertools.pairwise(sides)))
-
-
-def _truncated_quotient(a: Formula, b: Formula) -> Formula:
-    return sympy.Piecewise((sympy.floor(a / b), a / b >= 0), (sympy.ceiling(a / b), True))
-
-
-def _factorial(n: Formula) -> Formula:
-    return formulas.unsupported("a factorial that overflows") if n.is_Number and n > 170 else sympy.gamma(n + 1)
-
-
-def _piecewise(*parts: Formula) -> Formula:
-    pieces = [(as_number(value), _as_condition(when)) for value, when in zip(parts[::2], parts[1::2], strict=False)]
-    return sympy.Piecewise(*pieces, (as_number(parts[-1]) if len(parts) % 2 else sympy.nan, True))
-
-
-_ARITHMETIC: dict[int, Callable[..., Formula]] = {
-    libsbml.AST_PLUS: sympy.Add,
-    libsbml.AST_MINUS: lambda a, b=None: -a if b is None else a - b,
-    libsbml.AST_TIMES: sympy.Mul,
-    libsbml.AST_DIVIDE: lambda a, b: a / b,
-    libsbml.AST_POWER: formulas.power,
-    libsbml.AST_FUNCTION_POWER: formulas.power,
-    libsbml.AST_FUNCTION_ROOT: lambda a, b=None: (
-        formulas.power(a, sympy.S.Half) if b is None else formulas.power(b, 1 / a)
-    ),
-    libsbml.AST_FUNCTION_LOG: lambda a, b=None: (
-        sympy.log(a) / sympy.log(10) if b is None else sympy.log(b) / sympy.log(a)
-    ),
-    libsbml.AST_FUNCTION_LN: sympy.log,
-    libsbml.AST_FUNCTION_EXP: sympy.exp,
-    libsbml.AST_FUNCTION_ABS: lambda a: sympy.Abs(a, evaluate=a.is_number),
-    libsbml.AST_FUNCTION_MIN: sympy.Min,
-    libsbml.AST_FUNCTION_MAX: sympy.Max,
-    libsbml.AST_FUNCTION_FLOOR: sympy.floor,
-    libsbml.AST_FUNCTION_CEILING: sympy.ceiling,
-    libsbml.AST_FUNCTION_FACTORIAL: _factorial,
-    libsbml.AST_FUNCTION_QUOTIENT: _truncated_quotient,
-    libsbml.AST_FUNCTION_REM: lambda a, b: a - b * _truncated_quotient(a, b),
-    libsbml.AST_RELATIONAL_EQ: _chain(sympy.Eq),
-    libsbml.AST_RELATIONAL_NEQ: sympy.Ne,
-    libsbml.AST_RELATIONAL_LT: _chain(sympy.Lt),
-    libsbml.AST_RELATIONAL_LEQ: _chain(sympy.Le),
-    libsbml.AST_RELATIONAL_GT: _chain(sympy.Gt),
-    libsbml.AST_RELATIONAL_GEQ: _chain(sympy.Ge),
-}
-
-
-def _add_trigonometry(name: str, reciprocal: str) -> None:
-    function, inverse = getattr(sympy, name), getattr(sympy, "a" + name)
-    for operator, build in (
-        (name, function),
-        ("arc" + name, inverse),
-        (reciprocal, lambda a: 1 / function(a)),
-        ("arc" + reciprocal, lambda a: inverse(1 / a)),
-    ):
-        _ARITHMETIC[getattr(libsbml, f"AST_FUNCTION_{operator.upper()}")] = build
-
-
-for _name, _reciprocal in (("sin", "csc"), ("cos", "sec"), ("tan", "cot")):
-    _add_trigonometry(_name, _reciprocal)
-    _add_trigonometry(_name + "h", _reciprocal + "h")
-
-_LOGIC: dict[int, Callable[..., Formula]] = {
-    libsbml.AST_LOGICAL_AND: sympy.And,
-    libsbml.AST_LOGICAL_OR: sympy.Or,
-    libsbml.AST_LOGICAL_XOR: sympy.Xor,
-    libsbml.AST_LOGICAL_NOT: sympy.Not,
-    libsbml.AST_LOGICAL_IMPLIES: lambda a, b: sympy.Or(sympy.Not(a), b),
+# libSBML's types of node, with the names that their operations have in a Written.
+_OPERATIONS: dict[int, str] = {libsbml.AST_DIVIDE: "divide", libsbml.AST_POWER: "power"} | {
+    getattr(libsbml, kind): name
+    for name in (*ARITHMETIC, *LOGIC, "piecewise")
+    for family in ("FUNCTION", "RELATIONAL", "LOGICAL")
+    if hasattr(libsbml, kind := f"AST_{family}_{name.upper()}")
 }
 
 _CONSTANTS: dict[int, Formula] = {
@@ -118,65 +46,61 @@ class Translator:
         self._functions = functions
         self._visited = 0
 
-    def translate(self, tree: Any, scope: Mapping[str, Formula]) -> Formula:
+    def translate(self, tree: Any, scope: Mapping[str, Written]) -> Written:
         """`scope` holds the names that stand for something other than the model-wide symbol."""
-        formula = as_number(self._visit(tree, scope, 0))
-        formulas.check_size(formula, self._where)
-        return formula
+        written = self._visit(tree, scope, 0)
+        check_written(written, self._where)
+        formulas.check_size(written.formula, self._where)
+        return written
 
-    def _visit(self, node: Any, scope: Mapping[str, Formula], depth: int) -> Formula:
+    def _visit(self, node: Any, scope: Mapping[str, Written], depth: int) -> Written:
         self._visited += 1
-        if depth > limits.EXPRESSION_DEPTH:
-            raise ModelError(f"{self._where} is nested more than {limits.EXPRESSION_DEPTH} deep, which is the limit")
-        if self._visited > limits.EXPRESSION_SIZE:
-            raise ModelError(f"{self._where} has more than {limits.EXPRESSION_SIZE} operations, which is the limit")
+        formulas.check_measures(depth, self._visited, self._where)
         kind = node.getType()
         if kind in _CONSTANTS:
-            return _CONSTANTS[kind]
+            return leaf(_CONSTANTS[kind])
         if node.isNumber():
-            return _number(node)
+            return leaf(_number(node))
         if kind == libsbml.AST_NAME:
-            return scope.get(node.getName(), sympy.Symbol(node.getName()))
+            return scope.get(node.getName()) or leaf(sympy.Symbol(node.getName()))
         if kind in (libsbml.AST_PLUS, libsbml.AST_MINUS, libsbml.AST_TIMES):
             return self._visit_chain(node, scope, depth)
         operands = [self._visit(child, scope, depth + 1) for child in _children(node)]
         if kind == libsbml.AST_FUNCTION:
             return self._call(node.getName(), operands, depth)
-        if kind == libsbml.AST_FUNCTION_PIECEWISE and operands:
-            return formulas.rebuild(_piecewise, operands)
-        if kind in _LOGIC:
-            return formulas.rebuild(_LOGIC[kind], [_as_condition(operand) for operand in operands])
-        if kind in _ARITHMETIC:
-            return formulas.rebuild(_ARITHMETIC[kind], [as_number(operand) for operand in operands])
-        return formulas.unsupported(f"the function {node.getName()}")
+        if kind in _OPERATIONS and (operands or kind != libsbml.AST_FUNCTION_PIECEWISE):
+            return Written(_OPERATIONS[kind], *operands)
+        return _unsupported(f"the function {node.getName()}")
 
-    def _visit_chain(self, node: Any, scope: Mapping[str, Formula], depth: int) -> Formula:
+    def _visit_chain(self, node: Any, scope: Mapping[str, Written], depth: int) -> Written:
         """libSBML nests a + b - c + ... to the left; that is length, not depth."""
         is_product = node.getType() == libsbml.AST_TIMES
         links = (libsbml.AST_TIMES,) if is_product else (libsbml.AST_PLUS, libsbml.AST_MINUS)
-        operands = []
+        last_first = []
         while node is not None and node.getType() in links:
             subtracts, children = node.getType() == libsbml.AST_MINUS, _children(node)
             if subtracts and len(children) not in (1, 2):
-                return formulas.unsupported("a malformed subtraction")
+                return _unsupported("a malformed subtraction")
             node = children.pop(0) if len(children) > 1 else None
-            for child in children:
-                operand = as_number(self._visit(child, scope, depth + 1))
-                operands.append(-operand if subtracts else operand)
+            for child in reversed(children):
+                operand = self._visit(child, scope, depth + 1)
+                last_first.append(Written("minus", operand) if subtracts else operand)
         if node is not None:
-            operands.append(as_number(self._visit(node, scope, depth + 1)))
-        return sympy.Mul(*operands) if is_product else sympy.Add(*operands)
+            last_first.append(self._visit(node, scope, depth + 1))
+        return Written("times" if is_product else "plus", *reversed(last_first))
 
-    def _call(self, name: str, operands: list[Formula], depth: int) -> Formula:
+    def _call(self, name: str, operands: list[Written], depth: int) -> Written:
         definition = self._functions.get(name)
         if definition is None or definition.getBody() is None:
-            return formulas.unsupported(f"the undefined function {name}")
+            return _unsupported(f"the undefined function {name}")
         arguments = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
         if len(arguments) != len(operands):
-            return formulas.unsupported(f"{name} with {len(operands)} arguments in place of {len(arguments)}")
-        result = self._visit(definition.getBody(), dict(zip(arguments, operands, strict=True)), depth + 1)
-        formulas.check_size(result, self._where)
-        return result
+            return _unsupported(f"{name} with {len(operands)} arguments in place of {len(arguments)}")
+        return self._visit(definition.getBody(), dict(zip(arguments, operands, strict=True)), depth + 1)
+
+
+def _unsupported(what: str) -> Written:
+    return leaf(formulas.unsupported(what))
 
 
 def _children(node: Any) -> list[Any]:
@@ -188,8 +112,10 @@ def _number(node: Any) -> Formula:
         return sympy.Integer(node.getInteger())
     if node.isRational():
         return sympy.Rational(node.getNumerator(), node.getDenominator())
-    if node.getType() == libsbml.AST_REAL_E and abs(node.getMantissa()) < 1e15:
-        return formulas.number(float(f"{node.getMantissa():.17f}e{node.getExponent()}"))
+    if node.getType() == libsbml.AST_REAL_E:  # libSBML's own product of the two parts is rounded twice
+        sign, digits, exponent = Decimal(repr(node.getMantissa())).as_tuple()
+        if isinstance(exponent, int):
+            return formulas.number(float(f"{'-' * sign}{''.join(map(str, digits))}e{exponent + node.getExponent()}"))
     return formulas.number(node.getReal())
 
 
@@ -202,7 +128,7 @@ def check_nesting(text: str, where: str) -> None:
         raise ModelError(f"{where} has more than {limits.OPERANDS} operators, which is the limit")
 
 
-def parse_formula(text: str, where: str) -> Formula:
+def parse_formula(text: str, where: str) -> Written:
     """Parse SBML's infix notation. `**` is a power too, and `log` is the natural logarithm."""
     check_nesting(text, where)
     if not text.isascii() or "\0" in text:

@@ -4,14 +4,16 @@ import math
 import re
 from dataclasses import dataclass
 from numbers import Real
-from typing import Self
+from typing import Any, Self
 
 import sympy
 
 from ...runtime.errors import ModelError
+from ...runtime.names import refuse_assignment
 from . import formulas
 from .formulas import Formula
 from .mathml import parse_formula
+from .written import Written, from_sympy
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _CONSTANTS = ("time", "pi", "avogadro", "exponentiale", "inf", "infinity", "nan", "notanumber", "true", "false")
@@ -62,6 +64,17 @@ class Network:
         self._compartments: list[str] = []
         self._labels: dict[str, str] = {}  # free text that a file gives beside a name
         self._remarks: list[str] = []  # warnings from reading, given again with each compilation
+        self._written: dict[str, Written] = {}  # the rules and laws, before SymPy rearranged them
+        self._size_origin: str = ""  # where a file's size came from
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the later attributes."""
+        vars(self).update(vars(Network()) | state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name not in vars(self) and any(name in vars(self).get(table, ()) for table in ("species", "parameters")):
+            refuse_assignment(name, value)
+        super().__setattr__(name, value)
 
     def add_parameter(self, name: str, value: float | str | Formula) -> Self:
         """Add a parameter. A formula is evaluated once, at the start, like an SBML initial assignment."""
@@ -90,8 +103,9 @@ class Network:
 
     def add_rule(self, name: str, formula: str | Formula) -> Self:
         """Name a formula that holds at all times. If it is linear in the species, it can be asked for like one."""
-        rule = _formula(formula, f"the rule for {name}")
-        self.rules[self._new(name)] = rule
+        written = _as_written(formula, f"the rule for {name}")
+        self.rules[self._new(name)] = formulas.as_number(written.formula)
+        self._written[name] = written
         return self
 
     def add_reaction(self, equation: str, law: float | str | Formula, *, name: str | None = None) -> Self:
@@ -102,9 +116,19 @@ class Network:
         if len(parts) != 3:
             raise ModelError(f"reaction {name} needs one arrow, -> or <->, in {equation!r}")
         left, arrow, right = parts
-        reaction = Reaction(_side(left, name), _side(right, name), _formula(law, f"the law of {name}"), "<" in arrow)
+        written = _as_written(law, f"the law of {name}")
+        reaction = Reaction(_side(left, name), _side(right, name), formulas.as_number(written.formula), "<" in arrow)
         self.reactions[self._new(name)] = reaction
+        self._written[name] = written
         return self
+
+    def _rules_and_laws(self) -> dict[str, Written]:
+        """As they were written, unless a user has put another formula in their place."""
+        current = self.rules | {name: reaction.law for name, reaction in self.reactions.items()}
+        return {
+            name: own if (own := self._written.get(name)) and formulas.as_number(own.formula) == x else from_sympy(x)
+            for name, x in current.items()
+        }
 
     def _has(self, name: str) -> bool:
         return any(name in table for table in (self.species, self.parameters, self.rules, self.reactions))
@@ -135,7 +159,7 @@ class Network:
             list(self.parameters.items()),
             list(self.rules.items()),
         )
-        plain = self.name, self.size, self._compartments, self._labels, self._remarks
+        plain = self.name, self.size, self._size_origin, self._compartments, self._labels, self._remarks, self._written
         return f"{plain!r}{sympy.srepr(tables)}".encode(errors="backslashreplace")
 
     def __repr__(self) -> str:
@@ -143,14 +167,19 @@ class Network:
 
 
 def _formula(value: object, where: str) -> Formula:
+    return formulas.as_number(_as_written(value, where).formula)
+
+
+def _as_written(value: object, where: str) -> Written:
     if isinstance(value, str):
         return parse_formula(value, where)
     if isinstance(value, sympy.Expr):
         formulas.check_size(value, where)
         plain = {symbol: sympy.Symbol(symbol.name) for symbol in value.free_symbols}
-        return formulas.substitute(value, plain | {x: formulas.number(float(x)) for x in value.atoms(sympy.Float)})
+        exact = {x: formulas.number(float(x)) for x in value.atoms(sympy.Float)}
+        return from_sympy(formulas.substitute(value, plain | exact))
     if isinstance(value, Real):
-        return formulas.number(float(value))
+        return from_sympy(formulas.number(float(value)))
     raise ModelError(f"{where} must be a number, a formula as text or a SymPy expression, not {value!r}")
 
 

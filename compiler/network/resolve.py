@@ -12,6 +12,7 @@ from .. import limits
 from . import formulas
 from .formulas import Formula, names_in, substitute
 from .network import Network
+from .written import Written, check_written
 
 _STEPWISE = (sympy.floor, sympy.ceiling, sympy.gamma)
 
@@ -23,26 +24,31 @@ class Resolved:
     network: Network
     state: list[str]  # the species that some reaction changes
     rules: dict[str, Formula]  # assignment rules, and the law of each reaction under its name
+    written: dict[str, Written]  # the same, in the author's arrangement
     initial: dict[str, Formula]  # parameters and initial values, each after those that it depends on
     values: dict[str, float]  # the same as numbers
     changes: dict[str, dict[str, Formula]]  # reaction → species → net stoichiometry
 
-    def expand(self, formula: Formula, keep: Collection[str] = ()) -> Formula:
-        """Write out the rules, except those for the names in `keep`, however they are reached."""
-        return _expand(formula, _written_out(self.network, keep) if keep else self.rules)
+    def expand(self, formula: Formula) -> Formula:
+        """Write out the rules."""
+        return _expand(formula, self.rules)
 
 
 def resolve(network: Network, known_faults: Sequence[str] = ()) -> Resolved:
     """Raises one ModelError that lists every cause, those that a reader has found among them."""
     check_counts(len(network.species), len(network.reactions))
-    rules = _written_out(network)
+    written = write_out(network)
+    rules = {name: formulas.as_number(own.formula) for name, own in written.items()}
+    for name, formula in rules.items():
+        formulas.check_size(formula, f"the formula for {name}")
     given = network.parameters | {name: species.initial for name, species in network.species.items()}
     at_start = {
         name: substitute(_expand(formula, rules), {formulas.TIME: sympy.S.Zero})
         for name, formula in given.items()
         if formula is not None and name not in rules
     }
-    initial = {name: at_start[name] for name in _in_dependency_order(at_start, "initial assignments")}
+    needs = {name: names_in(formula) for name, formula in at_start.items()}
+    initial = {name: at_start[name] for name in _in_dependency_order(needs, "initial assignments")}
     values: dict[str, float] = {}
     for name, formula in initial.items():
         formulas.check_size(formula, f"the initial value of {name}")
@@ -50,7 +56,8 @@ def resolve(network: Network, known_faults: Sequence[str] = ()) -> Resolved:
 
     changes = {name: _net_change(network, name, rules) for name in network.reactions}
     changed = {species for change in changes.values() for species in change}
-    resolved = Resolved(network, [name for name in network.species if name in changed], rules, initial, values, changes)
+    state = [name for name in network.species if name in changed]
+    resolved = Resolved(network, state, rules, written, initial, values, changes)
     faults = list(dict.fromkeys([*known_faults, *_faults(resolved)]))
     if faults:
         more = f"; and {len(faults) - 40} more" if len(faults) > 40 else ""
@@ -64,22 +71,23 @@ def check_counts(species: int, reactions: int) -> None:
             raise ModelError(f"the model has {count} {what}, and the limit is {limit}")
 
 
-def _written_out(network: Network, keep: Collection[str] = ()) -> dict[str, Formula]:
-    rules: dict[str, Formula] = {}
-    written = network.rules | {name: reaction.law for name, reaction in network.reactions.items()}
-    for name in _in_dependency_order(written, "rules"):
+def write_out(network: Network, keep: Collection[str] = ()) -> dict[str, Written]:
+    """The rules and laws with no rule inside them, except those for the names in `keep`."""
+    given, done = network._rules_and_laws(), dict[str, Written]()
+    for name in _in_dependency_order({name: sorted(own.names) for name, own in given.items()}, "rules"):
         if name not in keep:
-            rules[name] = _expand(written[name], rules)
-            formulas.check_size(rules[name], f"the formula for {name}")
-    return rules
+            done[name] = given[name].replacing(done)
+            check_written(done[name], f"the formula for {name}")
+    return done
 
 
 def _expand(formula: Formula, rules: Mapping[str, Formula]) -> Formula:
     return substitute(formula, {sympy.Symbol(name): rules[name] for name in names_in(formula) if name in rules})
 
 
-def _in_dependency_order(table: Mapping[str, Formula], what: str) -> list[str]:
-    needs = {name: [other for other in names_in(formula) if other in table] for name, formula in table.items()}
+def _in_dependency_order(names: Mapping[str, list[str]], what: str) -> list[str]:
+    """`names` holds those that each formula mentions."""
+    needs = {name: [other for other in mentioned if other in names] for name, mentioned in names.items()}
     try:
         return list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as cycle:
@@ -121,10 +129,10 @@ def _faults(resolved: Resolved) -> Iterator[str]:
     for name in resolved.state:
         volume = resolved.expand(network.species[name].volume)
         needed += names_in(volume)
-        if formulas.value_of(volume, resolved.values) <= 0:
-            yield f"the volume of compartment {network.species[name].compartment} is not positive"
-        if resolved.values.get(name, 0) < 0:
-            yield f"the initial value of {name} is negative"
+        if (value := formulas.value_of(volume, resolved.values)) <= 0 or value == math.inf:
+            yield f"the volume of compartment {network.species[name].compartment} is not positive and finite"
+        if (value := resolved.values.get(name, 0)) < 0 or value == math.inf:
+            yield f"the initial value of {name} is {'negative' if value < 0 else 'infinite'}"
     yield from _value_faults(needed, resolved)
 
 
@@ -138,6 +146,7 @@ def _formula_faults(formula: Formula, where: str, state: set[str]) -> Iterator[s
             yield f"{where} is not smooth: it takes {node.func.__name__} of a species"
         elif node.args and node.func not in (
             *formulas.OPERATIONS,
+            formulas.Choice,
             sympy.Piecewise,
             sympy.functions.elementary.piecewise.ExprCondPair,
         ):
@@ -167,8 +176,10 @@ def _value_faults(needed: list[str], resolved: Resolved) -> Iterator[str]:
             continue
         formula = resolved.initial[name]
         needed += names_in(formula)
+        if formula in (sympy.oo, -sympy.oo):  # as for an inhibitor that never binds
+            continue
         faults = list(_formula_faults(formula, f"the initial value of {name}", set()))
-        inputs_fine = all(math.isfinite(resolved.values.get(other, math.nan)) for other in names_in(formula))
-        if not faults and inputs_fine and not math.isfinite(resolved.values[name]):
+        inputs_fine = not any(math.isnan(resolved.values.get(other, math.nan)) for other in names_in(formula))
+        if not faults and inputs_fine and math.isnan(resolved.values[name]):
             faults = [f"the initial value of {name} is not a real, finite number"]
         yield from faults

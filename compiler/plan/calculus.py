@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 import sympy
 
-from ..network.formulas import SMOOTH_FUNCTIONS, Formula, value_of
+from ..network.formulas import SMOOTH_FUNCTIONS, Formula, branches, names_in, value_of
 from .graph import Graph, Node, reachable
 
 _CALLS = {
@@ -45,11 +45,11 @@ class Lowering:
         graph = self._graph
         if formula.is_Symbol:
             return self._names[formula.name]
-        if not formula.free_symbols:
+        if not names_in(formula):
             return graph.number(value_of(formula, {}))
-        if isinstance(formula, sympy.Piecewise):
+        if pieces := branches(formula):
             value = graph.number(math.nan)
-            for piece, when in reversed(formula.args):
+            for piece, when in reversed(pieces):
                 value = graph.select(self(when), self(piece), value)
             return value
         args = [self(argument) for argument in formula.args]

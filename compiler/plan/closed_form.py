@@ -7,6 +7,7 @@ from .calculus import Lowering
 from .graph import Node
 from .rate_laws import RateLaws
 
+WELL_DAMPED = 0.2  # -Re λ / |λ|; with less, the search must confirm that the start does not lead to a cycle
 _BALANCE = 1e-14  # of the gross flux through a species
 
 
@@ -18,11 +19,10 @@ class ClosedForm:
 
 def plan_closed_form(laws: RateLaws) -> ClosedForm | None:
     process, graph = laws.process, laws.graph
-    root = None if any(any(laws.kinks(rate)) for rate in laws.rates) else only_root(process)
+    root = None if laws.switches else only_root(process)
     if root is None:
         return None
-    at_start = Lowering(graph, laws.parameters)
-    names = laws.parameters | {total.name: at_start(amount) for total, amount in root.totals.items()}
+    names = laws.parameters | {total.name: laws.at_start(amount) for total, amount in root.totals.items()}
     lower = Lowering(graph, names)
     for species, value in root.steps:
         names[species.name] = lower(value)

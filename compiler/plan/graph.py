@@ -116,6 +116,18 @@ class Graph:
             return a if condition.number else b
         return self.apply("?", condition, a, b)
 
+    def rebuild(self, node: Node, args: list[Node]) -> Node:
+        """The node's operation on other arguments, simplified as if it had been built from them."""
+        simplifying: dict[str, Callable[..., Node]] = {
+            "+": Node.__add__, "-": Node.__sub__, "*": Node.__mul__, "neg": Node.__neg__, "1/": Node.reciprocal,
+            "?": self.select,
+        }  # fmt: skip
+        if node.op in ("sqrt", "power") and args[0].number == 0 and (args[-1].number or 0) >= 0:
+            return args[0]  # an exponent that is a parameter is taken as positive
+        if node.op in simplifying:
+            return simplifying[node.op](*args)
+        return self.apply(node.op, *args) if args else node
+
     def sum(self, terms: Iterable[Node]) -> Node:
         return _pairwise(Node.__add__, list(terms) or [self.number(0)])
 

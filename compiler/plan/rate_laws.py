@@ -1,6 +1,5 @@
 """A process as graph nodes: its parameters, rates, rate equations and the derivatives that make its vertices."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...runtime.artifact import FROM_FORMULA
@@ -8,8 +7,9 @@ from ...runtime.errors import ModelError
 from .. import limits
 from ..expansion.vertices import highest_derivative, partial_derivatives
 from ..kinetics.process import Process
-from .calculus import COMPARISONS, Calculus, Lowering
-from .graph import Graph, Node, reachable
+from .calculus import Calculus, Lowering
+from .graph import Graph, Node
+from .switches import find_switches
 
 
 class Derivative(NamedTuple):
@@ -29,12 +29,14 @@ class RateLaws:
         self.parameters = self._lower_parameters()
         self.state = [graph.input(f"x[{i}]", i) for i in range(len(process.species))]
         self.lower = Lowering(graph, self.parameters | dict(zip(process.species, self.state, strict=True)))
+        self.at_start = Lowering(graph, self.parameters)  # where a species stands for its initial value
         self.volumes = [self.lower(volume) for volume in process.volumes]
         self.changes = [{i: self.lower(n) for i, n in sorted(channel.change.items())} for channel in process.channels]
         self.jumps = [{i: n * self.volumes[i].reciprocal() for i, n in change.items()} for change in self.changes]
         self.rates = [self.lower(channel.propensity.law) for channel in process.channels]
         self.is_linear = not any(slope.state for rate in self.rates for _, slope in self.calculus.slopes(rate))
-        self.is_linear &= not any(any(self.kinks(rate)) for rate in self.rates)
+        self.switches = list(find_switches(self.rates, self.calculus))
+        self.is_linear &= not self.switches
 
     def _lower_parameters(self) -> dict[str, Node]:
         graph, nodes = self.graph, dict[str, Node]()
@@ -78,14 +80,6 @@ class RateLaws:
                             f"(reached at reaction {channel.name}); a lower order or fewer points may fit"
                         )
         return sorted(found, key=lambda derivative: derivative[:4])
-
-    def kinks(self, rate: Node) -> Iterator[Node]:
-        """Conditions that hold where a rate switches branch, to within the accuracy of the steady state."""
-        graph = self.graph
-        for node in reachable([rate], lambda node: bool(node.state)):
-            if node.op in COMPARISONS or node.op == "fabs":
-                gap = node.args[0] if node.op == "fabs" else node.args[0] - node.args[1]
-                yield graph.apply("<", graph.apply("fabs", gap), self.sensitivity(gap) * 1e-9)
 
     def sensitivity(self, function: Node) -> Node:
         """Σ |x ∂f/∂x|: how far relative errors in the state move a function."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -11,6 +11,7 @@ from ..symbolic.first_order import FirstOrder
 from ..symbolic.fixed_point import ChannelSeries, FixedPoint
 from ..symbolic.ratios import Ratio, Ring
 from .calculus import power
+from .closed_form import WELL_DAMPED
 from .graph import Graph, Node, reachable
 from .rate_laws import RateLaws
 
@@ -82,6 +83,7 @@ class RationalKernel:
     top_count: int
     time_scale: Node
     is_trusted: Node
+    is_well_damped: Node
     covariance: list[Node]  # of the LNA, by rows; it comes on the way
     is_stable: Node  # with the margin that the kernel needs
     quotient: dict[str, Node]  # from k[], which holds the coefficients, and z
@@ -147,7 +149,8 @@ def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
         "bottom": product(bottoms[0]) * product(common - bottoms[0]),
     }
     is_finite = graph.apply("<", graph.sum(graph.apply("fabs", c) for top in tops for c in top), 1e100)
-    is_stable = graph.all([*_stability(graph, point, s), *_plain_rates(laws)])
+    characteristic = _characteristic_polynomial(point, s)
+    is_stable = graph.all([*_stability(graph, characteristic), *_plain_rates(laws)])
     pairs = itertools.product(range(species), repeat=2)
     covariance = [graph.sum(first.sigma.get(tuple(sorted(pair)), ring.constant(0)).top.coefficients) for pair in pairs]
     return RationalKernel(
@@ -156,6 +159,7 @@ def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
         top_count=sum(map(len, tops)),
         time_scale=time_scale,
         is_trusted=graph.all([is_finite, is_stable]),
+        is_well_damped=graph.number(1) if laws.is_linear else _is_well_damped(graph, characteristic),
         covariance=covariance,
         is_stable=is_stable,
         quotient=quotient,
@@ -194,15 +198,30 @@ def _reduced_vertices(
     return [{a: x for a, x in jump.items() if x.number != 0} for jump in jumps], derivatives
 
 
-def _stability(graph: Graph, point: FixedPoint, s: Ratio) -> Iterator[Node]:
-    """The Routh-Hurwitz conditions, with a margin."""
+def _characteristic_polynomial(point: FixedPoint, s: Ratio) -> tuple[Node, ...]:
     resolvent, characteristic = point.resolvent(1, s), point.ring.constant(1)
     for block in resolvent.blocks:
         characteristic *= resolvent.determinant(block)
-    c = characteristic.top.coefficients
-    pair_sums = {1: graph.number(1), 2: c[1]}.get(point.species) or c[1] * c[2] - c[0]
+    return tuple(characteristic.top.coefficients)
+
+
+def _stability(graph: Graph, c: Sequence[Node]) -> Iterator[Node]:
+    """The Routh-Hurwitz conditions, with a margin."""
+    species = len(c) - 1
+    pair_sums = {1: graph.number(1), 2: c[1]}.get(species) or c[1] * c[2] - c[0]
     yield from (graph.apply(">", value, 0) for value in c[:-1])
-    yield graph.apply(">", c[0] * pair_sums, _LEAST_SEPARATION[point.species])
+    yield graph.apply(">", c[0] * pair_sums, _LEAST_SEPARATION[species])
+
+
+def _is_well_damped(graph: Graph, c: Sequence[Node]) -> Node:
+    """From the characteristic polynomial. The product of (λa + λb)² - μ λa λb over all pairs has the sign of its
+    factor for a conjugate pair, which is that of 4 damping² - μ."""
+    mu = 4 * WELL_DAMPED**2
+    if len(c) < 4:
+        return graph.apply(">", c[1] * c[1], c[0] * mu) if len(c) == 3 else graph.number(1)
+    cubes, product = c[0] * c[2] * c[2] * c[2] + c[1] * c[1] * c[1], c[0] * c[1] * c[2]
+    squares = c[1] * c[2] * (c[1] * c[2]) + c[0] * c[0] * (1 - mu) ** 3
+    return graph.apply(">", squares + product * (mu * mu + mu - 2), cubes * mu)
 
 
 def _plain_rates(laws: RateLaws) -> Iterator[Node]:

@@ -4,7 +4,13 @@ from ...runtime.errors import ModelError
 from .. import files
 from ..network.network import Network
 from .antimony import antimony_to_sbml
+from .combine import unpack
 from .sbml import read_sbml
+
+
+def read_content(data: bytes, name: str) -> Network:
+    """Read the content of a model file, or of a COMBINE archive."""
+    return read_text(files.decode(unpack(data) if data.startswith(b"PK\x03\x04") else data), name)
 
 
 def read_text(text: str, name: str) -> Network:
@@ -14,7 +20,7 @@ def read_text(text: str, name: str) -> Network:
     if not text.strip():
         raise ModelError("the model is empty")
     if text.startswith("PK\x03\x04"):
-        raise ModelError("this is a zip archive (a saved model, or a COMBINE archive), not SBML or Antimony text")
+        raise ModelError("this is a zip archive, not SBML or Antimony text; give the path of its file")
     if "\0" in text:
         raise ModelError("this is a binary file, not SBML or Antimony text")
     text = text.encode(errors="replace").decode()

@@ -1,8 +1,11 @@
 """Antimony is read by translating it to SBML."""
 
+import contextlib
+import graphlib
 import re
 
 from ...runtime.errors import ModelError
+from ..network.formulas import check_measures
 from ..network.mathml import check_nesting
 from .antimony_process import Refusal, translate
 from .antimony_size import check_size
@@ -13,6 +16,7 @@ _TEXT_OR_COMMENT = re.compile(r'```.*?```|"[^"\n]*"|/\*.*?(?:\*/|\Z)|#[^\n]*|//[
 _LOOKALIKES = str.maketrans(
     {"\u00a0": " ", "\u2009": " ", "\u202f": " ", "\u2212": "-", "\u200b": None, "\ufeff": None}
 )
+_MENTIONS_PER_OPERATION = 10  # a generous allowance: a rule that only renames another adds no operation
 
 
 def antimony_to_sbml(text: str) -> str:
@@ -20,6 +24,7 @@ def antimony_to_sbml(text: str) -> str:
     check_size(re.sub(r"\\[ \n]+", " ", _TEXT_OR_COMMENT.sub(_stand_in, text)))
     code = _TEXT_OR_COMMENT.sub(lambda match: _stand_in(match) + "\n" * match[0].count("\n"), text)
     _check(code)
+    _check_nested_formulas(code)
     try:
         return translate(text)
     except Refusal as refusal:
@@ -49,6 +54,18 @@ def _check(code: str) -> None:
     for statement in re.split(r"(?<!\\)(?=[;\n])", code):
         line_number += statement.count("\n")
         check_nesting(statement, f"line {line_number}")
+
+
+def _check_nested_formulas(code: str) -> None:
+    """The library looks for circular definitions by writing each one out, which can take for ever."""
+    for module in re.split(r"(?m)^\s*(?:model|module|function|end)\b", code):
+        definitions = re.findall(r"(?<![\w.'])(\w+)\s*:?=(?![=>])([^;\n]*)", module)
+        mentions = {name: re.findall(r"(?<![\w.])[A-Za-z_]\w*", formula) for name, formula in definitions}
+        sizes: dict[str, int] = {}
+        with contextlib.suppress(graphlib.CycleError):  # which the library reports
+            for name in graphlib.TopologicalSorter(mentions).static_order():
+                sizes[name] = 1 + sum(sizes[other] for other in mentions.get(name, ()))
+                check_measures(0, sizes[name] // _MENTIONS_PER_OPERATION, f"the formula for {name}, written out,")
 
 
 def _explain(message: str, code: str) -> str:

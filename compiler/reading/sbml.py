@@ -14,6 +14,8 @@ from ..network.formulas import Formula
 from ..network.mathml import Translator
 from ..network.network import Network, Reaction, Species
 from ..network.resolve import resolve
+from ..network.written import Written, leaf
+from .composition import flatten
 from .units import default_size
 from .validity import review
 from .xml_guard import guard
@@ -24,17 +26,19 @@ _IMPLICIT = "default_compartment"
 def read_sbml(text: str, name: str) -> Network:
     text, packages = guard(text)
     document = libsbml.readSBMLFromString(text)
-    model = document.getModel()
     faults = [f"it requires the SBML package {package}, which is not supported" for package in packages]
     errors, assumptions = review(document, text)
     if errors:
         raise ModelError(f"cannot use this model: {'; '.join(faults + errors[:5])}")
-    if model is None:
+    if document.getModel() is None:
         raise ModelError("the SBML holds no model")
+    if flatten(document):
+        text = libsbml.writeSBMLToString(document)
+    model = document.getModel()
     reader = _Reader(model, name, has_implicit_compartment=_has_implicit_compartment(model, text))
     network = reader.read()
     resolved = resolve(network, [*faults, *_unsupported(model), *reader.faults])
-    network.size, remarks = default_size(model, resolved.state)
+    network.size, network._size_origin, remarks = default_size(model, resolved.state)
     network._remarks += assumptions + remarks
     return network
 
@@ -77,7 +81,8 @@ class _Reader:
         model, network = self._model, self._network
         for rule in model.getListOfRules():
             if rule.isAssignment() and rule.isSetMath():
-                self._define(network.rules, rule.getVariable(), rule, "the rule for")
+                written = self._define(network.rules, rule.getVariable(), rule, "the rule for")
+                network._written[rule.getVariable()] = written
         for assignment in model.getListOfInitialAssignments():
             if assignment.isSetMath():
                 self._define(self._assigned, assignment.getSymbol(), assignment, "the initial assignment to")
@@ -95,13 +100,20 @@ class _Reader:
                 self.faults.append(f"a rule or an initial assignment sets {name}, which the model does not declare")
         return network
 
-    def _math(self, element: Any, where: str, scope: Mapping[str, Formula] | None = None) -> Formula:
+    def _math(self, element: Any, where: str, scope: Mapping[str, Written] | None = None) -> Written:
         return Translator(where, self._functions).translate(element.getMath(), scope or {})
 
-    def _define(self, table: dict[str, Formula], name: str, element: Any, what: str) -> None:
+    def _define(self, table: dict[str, Formula], name: str, element: Any, what: str) -> Written:
         if name in table:
             self.faults.append(f"{what} {name} is given twice")
-        table[name] = self._math(element, f"{what} {name}")
+        written = self._math(element, f"{what} {name}")
+        table[name] = formulas.as_number(written.formula)
+        return written
+
+    def _is_point(self, compartment: Any) -> bool:
+        """Whether it has no size for a concentration to refer to. In level 3, one of no dimensions may have a size."""
+        has_size = compartment.isSetSize() or self._is_set_by_math(compartment.getId())
+        return bool(compartment.getSpatialDimensionsAsDouble() == 0 and not (compartment.getLevel() > 2 and has_size))
 
     def _declare(self, element: Any) -> str:
         network, name = self._network, str(element.getId())
@@ -122,9 +134,7 @@ class _Reader:
 
     def _read_compartment(self, compartment: Any) -> None:
         name, volume = self._declare(compartment), compartment.getSize() if compartment.isSetSize() else 1.0
-        if not (
-            compartment.isSetSize() or self._is_set_by_math(name) or compartment.getSpatialDimensionsAsDouble() == 0
-        ):
+        if not (compartment.isSetSize() or self._is_set_by_math(name) or self._is_point(compartment)):
             self._network._remarks.append(f"compartment {name} has no volume, so it is taken as 1")
         self._add_parameter(name, volume)
         self._network._compartments.append(name)
@@ -133,7 +143,7 @@ class _Reader:
         name, home = self._declare(species), self._model.getCompartment(species.getCompartment())
         if home is None:
             raise ModelError(f"species {name} is in the unknown compartment {species.getCompartment()!r}")
-        is_amount = species.getHasOnlySubstanceUnits() or home.getSpatialDimensionsAsDouble() == 0
+        is_amount = species.getHasOnlySubstanceUnits() or self._is_point(home)
         is_boundary = species.getBoundaryCondition() or species.getConstant()
         compartment = None if home.getId() == self._implicit else home.getId()
         volume, initial = sympy.Symbol(compartment) if compartment else 1, None
@@ -155,20 +165,26 @@ class _Reader:
         )
         if kinetics is None or not kinetics.isSetMath():
             self.faults.append(f"reaction {name} has no kinetic law")
-            law = sympy.S.Zero
+            law = leaf(sympy.S.Zero)
         else:
             scope = {}
             for local in (
                 kinetics.getListOfLocalParameters() if kinetics.getLevel() > 2 else kinetics.getListOfParameters()
             ):
-                scope[local.getId()] = sympy.Symbol(f"{name}.{local.getId()}")
-                self._add_parameter(f"{name}.{local.getId()}", local.getValue() if local.isSetValue() else None)
+                own = f"{name}.{local.getId()}"
+                scope[local.getId()] = leaf(sympy.Symbol(own))
+                self._add_parameter(own, local.getValue() if local.isSetValue() else None)
+                if local.getName() not in ("", local.getId()):
+                    self._network._labels[own] = local.getName()
             law = self._math(kinetics, f"the law of reaction {name}", scope)
         for species in reactants | products:
             declared = self._network.species.get(species)
             if declared and not declared.boundary and species in self._network.rules:
                 self.faults.append(f"species {species} is set by a rule and changed by reaction {name}")
-        self._network.reactions[name] = Reaction(reactants, products, law, reaction.getReversible())
+        self._network._written[name] = law
+        self._network.reactions[name] = Reaction(
+            reactants, products, formulas.as_number(law.formula), reaction.getReversible()
+        )
 
     def _side(self, references: Any, reaction: str) -> dict[str, Formula]:
         side: dict[str, Formula] = {}
@@ -176,7 +192,8 @@ class _Reader:
             is_given = reference.getLevel() < 3 or reference.isSetStoichiometry()
             value = reference.getStoichiometry() / reference.getDenominator() if is_given else None
             if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
-                count = self._math(reference.getStoichiometryMath(), f"a stoichiometry of reaction {reaction}")
+                written = self._math(reference.getStoichiometryMath(), f"a stoichiometry of reaction {reaction}")
+                count = formulas.as_number(written.formula)
             elif reference.isSetId() and reference.getLevel() > 2:
                 self._add_parameter(self._declare(reference), value)
                 count = sympy.Symbol(reference.getId())

@@ -11,6 +11,7 @@ _HARMLESS_ERRORS = (
     libsbml.EmptyListInKineticLaw,
     libsbml.IncorrectOrderInModel,
     libsbml.IncorrectOrderInReaction,
+    libsbml.CompAttributeRequiredMustBeTrue,
     libsbml.RequiredPackagePresent,  # refused by name elsewhere
 )
 _HARMLESS_SUMMARY = re.compile(
@@ -26,7 +27,7 @@ def review(document: Any, text: str) -> tuple[list[str], list[str]]:
     """The errors that forbid using the model, and what was assumed in place of the others."""
     errors, assumptions = [], []
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.getSeverity() < libsbml.LIBSBML_SEV_ERROR or error.getPackage() not in ("core", ""):
+        if error.getSeverity() < libsbml.LIBSBML_SEV_ERROR or error.getPackage() not in ("core", "comp", ""):
             continue
         summary = " ".join(error.getShortMessage().split())
         detail = " ".join(re.split(r"Reference:.*\n", error.getMessage())[-1].split())

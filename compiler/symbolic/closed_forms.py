@@ -8,7 +8,7 @@ from functools import partial
 import sympy
 
 from ...runtime.errors import ArgumentError, SteadyStateError
-from ...runtime.names import unknown_name
+from ...runtime.names import Names
 from .. import limits
 from ..kinetics.process import Process
 from ..network.formulas import Formula, measure, substitute
@@ -46,13 +46,16 @@ class ClosedForms:
         self.size, self.omega, self.tau = map(reduction.new_symbol, ("Omega", "omega", "tau"))
         self.omegas = [reduction.new_symbol(f"omega_{i}") for i in range(1, self._points)]
         self._algebras: dict[bool, Algebra] = {}
-        state = list(map(sympy.Symbol, process.species))
         self._outputs = {
-            output.name: reduction.translate(output.offset + sum(w * state[i] for i, w in output.weights.items()))
+            output.name: reduction.at_start(output.offset)
+            + sum(reduction.translate(weight) * reduction.state[i] for i, weight in output.weights.items())
             for output in process.outputs
+            if output.is_steady
         }
+        refused = {name: f"cannot give results for {name}: {why}" for name, why in process.not_outputs.items()}
+        self._ids = Names("species", (output.name for output in process.outputs), process.labels, refused)
         self.symbols, self.values = reduction.symbols, reduction.values
-        self.species = [output.name for output in process.outputs if not output.is_rule]
+        self.species = [output.name for output in process.outputs if output.is_steady and not output.is_rule]
         self.steady_state = {
             name: self._finish(reduction.at_steady_state(self._outputs[name])) for name in self.species
         }
@@ -83,7 +86,7 @@ class ClosedForms:
         return self.cross_spectrum(species, species, terms=terms)
 
     def cross_spectrum(self, first: str, second: str, *, terms: bool = False) -> Formula:
-        self._names([first, second])
+        first, second = self._names([first, second])
 
         def term(algebra: Algebra, order: int) -> Formula:
             forward = algebra.causal(first, second, order)
@@ -96,7 +99,7 @@ class ClosedForms:
 
     def spectrum_parts(self, species: str) -> dict[str, Formula]:
         """The spectrum's term of order 1, split into the paper's "tadpoles", "snails" and "loops"."""
-        self._names([species, species])
+        species, _ = self._names([species, species])
         if self.order < 1:
             raise ArgumentError("the parts belong to order 1; derive with order=1")
 
@@ -109,7 +112,7 @@ class ClosedForms:
 
     def autocorrelation(self, species: str, *, terms: bool = False) -> Formula:
         """For τ ≥ 0; it is even in τ."""
-        self._names([species, species])
+        species, _ = self._names([species, species])
 
         def term(algebra: Algebra, order: int) -> Formula:
             return inverse_laplace(algebra.ring, algebra.causal(species, species, order), algebra.s, self.tau)
@@ -144,12 +147,10 @@ class ClosedForms:
         for name in names:
             if not isinstance(name, str):
                 raise ArgumentError(f"a closed form is for one species at a time, by name, not for {name!r}")
-            if name in self._process.not_outputs:
-                raise ArgumentError(f"cannot give results for {name}: {self._process.not_outputs[name]}")
-            if name not in self._outputs:
-                raise unknown_name("species", name, self._outputs)
+            if self._ids.id_of(name) not in self._outputs:
+                raise SteadyStateError(f"{name} has no steady state: no rate law depends on it")
         self._check_rank(len(names))
-        return names
+        return list(map(self._ids.id_of, names))
 
     def _check_rank(self, points: int) -> None:
         rank = points + self.order

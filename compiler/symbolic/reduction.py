@@ -61,6 +61,10 @@ class Reduction:
         """A formula of the process, in the unknowns."""
         return substitute(self._take_branches(formula), self._current)
 
+    def at_start(self, formula: Formula) -> Formula:
+        """A formula of the parameters, in which a species stands for its initial value."""
+        return substitute(self._take_branches(formula), self._parameters)
+
     def at_steady_state(self, formula: Formula) -> Formula:
         return substitute(substitute(formula, self.solved), self.traded)
 

@@ -31,7 +31,7 @@ static void block_spectra(Block *b, const Batch *batch, size_t first, int lanes,
         for (int i = 0; i < NX; ++i) fill_lanes(b->leg[i], i == species);
         rational_coefficients(b);
         for (int l = 0; l < lanes; ++l) {
-            if (!aim_at(batch, 1, first + l, job)) notes[l] = -1;
+            if (!aim_at(batch, 1, first + l, job) || !b->is_well_damped[l]) notes[l] = -1;
             if (notes[l] >= 0)
                 notes[l] |=
                     rational_sweep(b, l, lane_unit(b, job, species, l), job, job->grid, job->out + slot * job->count);
@@ -50,7 +50,7 @@ static void block_covariances(Block *b, const Job *job, int lanes, double *out, 
                 const double value =
                     b->covariance[i * NX + j][l] * (lane_unit(b, job, i, l) * lane_unit(b, job, j, l) / b->size[l]);
                 out[l * job->stride + row * n + column] = value;
-                if (!b->is_trusted[l] || !is_finite(value)) notes[l] = -1;
+                if (!b->is_trusted[l] || !b->is_well_damped[l] || !is_finite(value)) notes[l] = -1;
             }
         }
 }

@@ -1,13 +1,16 @@
 /* ---- From a point of the trajectory to the steady state beside it ---- */
 
+#define NEWTON_RANGE 0.01 /* Newton's method takes over when its first step is shorter than this share of the state */
+#define FAR_ITERATIONS 60
+#define FIRST_GROWTH 9.0
 #define VANISHED 1e-9 /* the share of its peak below which a species may be dying out */
 
 /* Marks as dead the largest set of vanished species that nothing makes once they are all gone, and zeroes them. */
-static int mark_the_dead(State *s)
+static int mark_the_dead(State *s, double share)
 {
     const Path *p = &s->path;
     int count = 0;
-    EACH_SPECIES(i) count += s->is_dead[i] = fabs(p->x[i]) <= VANISHED * p->peak[i];
+    EACH_SPECIES(i) count += s->is_dead[i] = fabs(p->x[i]) <= share * p->peak[i];
     for (int before = -1; count != before && count > 0;) {
         before = count;
         EACH_SPECIES(i) s->x[i] = s->is_dead[i] ? 0 : p->x[i] != 0 ? p->x[i] : VANISHED * p->floor[i];
@@ -56,8 +59,9 @@ static int would_regrow(State *s)
     return 0;
 }
 
-/* Newton's step from s->x, into s->path.slope. Returns 0 if the Jacobian is singular. */
-static int newton_step(State *s)
+/* Newton's step from s->x, into s->path.slope. Returns 0 if the Jacobian is singular.
+ * Per head, it is the step for each rate equation divided by its species, which has no root where a species is absent. */
+static int newton_step(State *s, int is_per_head)
 {
     Path *p = &s->path;
     double *step = s->vector;
@@ -68,6 +72,7 @@ static int newton_step(State *s)
     for (int a = 0; a < NI; ++a) s->scale[a] = fabs(s->x[s->independent[a]]);
     for (int a = 0; a < NI; ++a) {
         double *row = s->matrix + a * NI, largest = 0;
+        if (is_per_head && s->scale[a] > 0) row[a] -= p->slope[s->independent[a]] / s->scale[a];
         /* Pivots are chosen as if each species were of order 1. */
         for (int b = 0; b < NI; ++b) largest = larger(largest, fabs(row[b]) * s->scale[b]);
         const double reciprocal = largest > DBL_MIN ? 1 / largest : 1;
@@ -86,16 +91,18 @@ static int newton_step(State *s)
     return 1;
 }
 
-/* Whether the rate equations are zero at s->x to within the rounding of their terms. */
+/* Whether the rate equations are zero at s->x to within the rounding of their terms and of the state. */
 static int is_balanced(State *s)
 {
     double *net = s->path.slope, *gross = s->vector;
-    drift(s->constant, s->x, net);
+    linearise(s->constant, s->x, net, s->path.jacobian);
     rates(s->constant, s->x, s->derivative);
     clear(gross, NX);
     for (int r = 0; r < NR; ++r)
         for (int k = change_start[r]; k < change_start[r + 1]; ++k)
             gross[change_species[k]] += fabs(s->jump[k] * s->derivative[r]);
+    for (int k = 0; k < N_JACOBIAN; ++k)
+        if (s->x[jacobian_column[k]] != 0) gross[jacobian_row[k]] += fabs(s->path.jacobian[k] * s->x[jacobian_column[k]]);
     EACH_SPECIES(i)
         if (!(fabs(net[i]) <= 16 * DBL_EPSILON * gross[i])) return 0;
     return 1;
@@ -107,23 +114,20 @@ typedef struct {
 } Approach;
 
 /* Newton's method from s->x. It gives up if the first step is longer than `reach`, or if its steps do not shrink,
- * since it could then land on any root. With no such bound it damps its steps so that no species changes sign.
- * Returns whether it converged. */
+ * since it could then land on any root. Returns whether it converged. */
 static int newton(State *s, double reach, Approach *approach)
 {
     const double *step = s->path.slope;
-    const int is_damped = !is_finite(reach) && !IS_LINEAR;
     double previous = HUGE_VAL, last_distance = 0;
     choose_independent(s, s->x);
     if (!apply_laws(s, s->x)) return 0;
-    for (int iteration = 0; iteration < (is_damped ? 100 : 16); ++iteration) {
-        if (!newton_step(s)) return 0;
-        double relative = 0, distance = 0, share = 1, sum = 0;
+    for (int iteration = 0; iteration < 16; ++iteration) {
+        if (!newton_step(s, 0)) return 0;
+        double relative = 0, distance = 0, sum = 0;
         EACH_SPECIES(i) {
             if (s->is_dead[i]) continue;
             relative = larger(relative, fabs(step[i] / s->x[i]));
             distance = larger(distance, fabs(step[i]) / (fabs(s->x[i]) + s->path.floor[i]));
-            if (is_damped && step[i] < -0.9 * s->x[i]) share = smaller(share, -0.9 * s->x[i] / step[i]);
             sum += step[i];
         }
         if (!is_finite(sum) || !is_finite(relative) || distance > reach) return 0;
@@ -134,10 +138,10 @@ static int newton(State *s, double reach, Approach *approach)
             approach->contraction = larger(approach->contraction, smaller(0.5, distance / (last_distance + 1e-10)));
         if (is_finite(reach) && approach->contraction > 0.5) return 0;
         last_distance = distance;
-        for (int a = 0; a < NI; ++a) s->x[s->independent[a]] += share * step[s->independent[a]];
+        for (int a = 0; a < NI; ++a) s->x[s->independent[a]] += step[s->independent[a]];
         apply_laws(s, s->x);
         /* Either the next step would be lost in rounding, or rounding already keeps the steps from shrinking. */
-        if (relative < 1e-15 ||
+        if (relative < 1e-12 ||
             (relative < 1e-6 && iteration > 0 && relative * relative * relative < 1e-16 * previous * previous))
             return 1;
         if (relative < 1e-3 && relative > 0.75 * previous && (relative < 1e-11 || is_balanced(s))) return 1;
@@ -146,10 +150,32 @@ static int newton(State *s, double reach, Approach *approach)
     return 0;
 }
 
+/* Newton's method from anywhere, in steps that change no species by more than a factor, which shrinks so that they
+ * cannot go round in a circle. Returns whether it converged. */
+static int newton_from_afar(State *s, int is_per_head)
+{
+    const double *step = s->path.slope;
+    Approach approach;
+    choose_independent(s, s->x);
+    if (!apply_laws(s, s->x)) return 0;
+    for (int iteration = 0; iteration < FAR_ITERATIONS && newton_step(s, is_per_head); ++iteration) {
+        const double most_growth = FIRST_GROWTH / (1 + iteration), most_fall = most_growth / (1 + most_growth);
+        double share = 1, relative = 0;
+        EACH_SPECIES(i) {
+            if (s->is_dead[i]) continue;
+            share = smaller(share, (step[i] > 0 ? most_growth : most_fall) * fabs(s->x[i] / step[i]));
+            relative = larger(relative, fabs(step[i] / s->x[i]));
+        }
+        if (relative < NEWTON_RANGE) return newton(s, 1, &approach);
+        EACH_SPECIES(i) s->x[i] += s->is_dead[i] ? 0 : share * step[i];
+    }
+    return 0;
+}
+
 /* Finds and judges the steady state beside the trajectory's current point. */
 static int settle(State *s, double reach, Approach *approach)
 {
-    if (mark_the_dead(s) > 0) {
+    if (mark_the_dead(s, VANISHED) > 0) {
         if (newton(s, reach, approach) && !would_regrow(s)) return examine(s);
         EACH_SPECIES(i) { /* then only those stay dead that were never present */
             s->is_dead[i] &= s->path.peak[i] == 0;

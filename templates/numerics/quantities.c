@@ -17,7 +17,7 @@ static void add_mean(State *s, const Job *job, int slot, size_t at)
     terms[0] *= s->output_offset[output] + project(s, output, s->x);
     for (int k = 1; k <= order && k <= ORDER; ++k) terms[k] *= project(s, output, result_of(s, &equal_times[0][k]));
     for (int k = 0; k <= order; ++k) add_term(job, k, at, terms[k]);
-    if (output < N_PLAIN_OUTPUTS) watch_series(s, order, terms); /* a rule may well be negative */
+    if (output < N_PLAIN_OUTPUTS && !is_unsteady(s, output)) watch_series(s, order, terms); /* a rule may well be negative */
 }
 
 static void add_covariance(State *s, const Job *job)

@@ -1,5 +1,7 @@
 /* ---- Preparing a parameter set, and checking and answering a request ---- */
 
+#define PREPARED 0x6b616d70656e2101ull /* what fresh memory is most unlikely to hold */
+
 static void set_parameters(State *s, const double *parameters, double size)
 {
     copy(s->parameter, parameters ? parameters : default_parameters, NP);
@@ -10,7 +12,7 @@ static int check_parameters(State *s)
 {
     for (int k = 0; k < NP; ++k) {
         const double value = s->parameter[k];
-        if (!is_finite(value) || value == FROM_FORMULA) {
+        if (!(is_finite(value) || (parameter_may_be_infinite[k] && value == value)) || value == FROM_FORMULA) {
             s->diagnosis.parameter = k;
             s->diagnosis.value = value;
             return BAD_PARAMETER;
@@ -39,7 +41,10 @@ static int find_steady_state(State *s)
     closed_form(b);
     if (b->is_root[0]) {
         for (int i = 0; i < NX; ++i) s->x[i] = b->x[i][0], s->is_dead[i] = 0;
-        return examine(s);
+        const int status = examine(s);
+        s->has_only_root = 1;
+        /* The only steady state may still have a limit cycle around it, as it does beside a Hopf bifurcation. */
+        if (status != OK || IS_LINEAR || s->damping >= WELL_DAMPED) return status;
     }
 #endif
     return search_steady_state(s);
@@ -48,7 +53,8 @@ static int find_steady_state(State *s)
 static int prepare(State *s)
 {
     forget_diagnosis(s);
-    s->notes = s->eigen_is_ready = s->shifts_are_ready = 0;
+    s->seal = PREPARED;
+    s->notes = s->has_only_root = s->eigen_is_ready = s->shifts_are_ready = 0;
     memset(s->is_ready, 0, sizeof s->is_ready);
     load_constants(s);
     s->status = check_parameters(s);
@@ -59,6 +65,7 @@ static int prepare(State *s)
     }
     transpose(NX, NX, s->jacobian, s->jacobian_transposed);
     build_schur_basis(s);
+    if (N_SWITCHES > 0) watch_thresholds(s);
     return OK;
 }
 
@@ -105,11 +112,6 @@ static int set_grid(int quantity, int row_length, const double *grid, Job *job)
     return all_finite;
 }
 
-static inline size_t result_length(const Job *job)
-{
-    return job->stride * (job->request.terms ? job->request.order + 1 : 1);
-}
-
 static int add_quantity(State *s, int quantity, const Job *job)
 {
     int status = OK;
@@ -139,12 +141,14 @@ static int run_job(State *s, int quantity, const Job *job)
     for (size_t i = 0; i < length && status == OK && quantity != EIGENVALUES; ++i) all_finite &= is_finite(job->out[i]);
     if (!all_finite) status = NOT_FINITE;
     for (size_t i = 0; i < length && status != OK; ++i) job->out[i] = NAN;
+    if (status == OK) blank_the_unsteady(s, quantity, job);
     return status;
 }
 
 static int answer(State *s, int quantity, const Request *request, size_t count, const double *grid, double *out)
 {
     Job job;
+    if (!s) return BAD_REQUEST;
     const int row_length = plan_job(quantity, request, count, out, &job);
     return row_length >= 0 && set_grid(quantity, row_length, grid, &job) ? run_job(s, quantity, &job) : BAD_REQUEST;
 }

@@ -10,6 +10,11 @@ typedef struct {
     double *out;
 } Job;
 
+static inline size_t result_length(const Job *job)
+{
+    return job->stride * (job->request.terms ? job->request.order + 1 : 1);
+}
+
 static inline int output_at(const Job *job, int slot)
 {
     return job->request.species ? job->request.species[slot] : slot;
@@ -39,6 +44,16 @@ static inline double project(const State *s, int output, const double *vector)
     for (int k = output_start[output]; vector && k < output_start[output + 1]; ++k)
         sum += s->output_weight[k] * vector[output_species[k]];
     return sum;
+}
+
+#define OVERDRAWN 1e-9 /* of the terms of a conservation law; a smaller debt is rounding */
+
+/* A species that no law depends on may also be drawn below zero, since nothing stops at its end. */
+static int is_unsteady(const State *s, int output)
+{
+    if (!output_is_steady[output]) return 1;
+    const double offset = s->output_offset[output];
+    return output < N_PLAIN_OUTPUTS && offset + project(s, output, s->x) < -OVERDRAWN * fabs(offset);
 }
 
 static Lanes project_lanes(const State *s, int output, const Lanes *vector)

@@ -1,17 +1,17 @@
 /* ---- A steady state: its rates, its Jacobian's Schur form, and whether it is stable ---- */
 
+#define HIDDEN_RATE 1e-13 /* of the fastest rate: a slower growth may be the rounding of zero */
 #define STIFF 1e6 /* past this ratio of rates, solves are refined */
-#define NEUTRAL 1e-9 /* a mode that is damped by less than this share of its frequency counts as undamped */
+#define ON_A_KINK 1e-9 /* the relative accuracy to which a steady state is known */
+#define UNDAMPED 1e-9 /* a mode that is damped by less than this share of its frequency counts as undamped */
 
 /* The derivatives of one degree, of the part of the propensities that carries size^-part, lie together. */
 static inline int group_begin(int part, int degree) { return derivative_start[part * (DEGREE + 1) + degree]; }
 static inline int group_end(int part, int degree) { return derivative_start[part * (DEGREE + 1) + degree + 1]; }
 
-static void forget_diagnosis(State *s)
-{
-    const Diagnosis none = {-1, -1, -1, 0, 0};
-    s->diagnosis = none;
-}
+static const Diagnosis no_diagnosis = {-1, -1, -1, 0, 0};
+
+static void forget_diagnosis(State *s) { s->diagnosis = no_diagnosis; }
 
 static int blame_species(State *s, int status, int species, double value)
 {
@@ -50,8 +50,15 @@ static int check_rates(State *s)
         if (!is_finite(s->derivative[e]))
             return blame_channel(
                 s, e < NR ? UNDEFINED_RATE : NOT_SMOOTH, derivative_index[e].channel, s->derivative[e]);
-    const int kink = channel_at_kink(s->constant, s->x);
-    return kink >= 0 ? blame_channel(s, NOT_SMOOTH, kink, 0) : OK;
+    switches(s->constant, s->x, s->gap);
+    for (int w = 0; w < N_SWITCHES; ++w) {
+        double sensitivity = 0;
+        for (int k = switch_start[w]; k < switch_start[w + 1]; ++k)
+            sensitivity += fabs(s->gap[w + 1 + k] * s->x[switch_species[k]]);
+        if (fabs(s->gap[w + switch_start[w]]) < ON_A_KINK * sensitivity)
+            return blame_channel(s, NOT_SMOOTH, switch_channel[w], 0);
+    }
+    return OK;
 }
 
 /* A rate that is zero but has a slope is a difference, which may be rounded to either side, and hides two noises. */
@@ -137,6 +144,24 @@ static double rounding_gain(State *s)
     return gain;
 }
 
+/* The species that the slowest mode moves furthest, by inverse iteration. */
+static int loosest_species(State *s)
+{
+    double *v = s->vector;
+    int loosest = 0;
+    scaled_jacobian(s, 0, s->spare);
+    for (int a = 0; a < NI; ++a) {
+        double *diagonal = s->spare + a * NI + a;
+        *diagonal = a < s->n_live ? *diagonal * (1 + HIDDEN_RATE) - sqrt(sqrt(DBL_MIN)) : 1;
+        v[a] = a < s->n_live ? 1 + sqrt(a + 2.0) : 0; /* irrational, so that it is orthogonal to no conserved sum */
+    }
+    if (lu_factor(NI, s->spare, s->pivot))
+        for (int round = 0; round < 2; ++round) lu_solve(NI, s->spare, s->pivot, 1, v);
+    for (int a = 0; a < s->n_live; ++a)
+        if (fabs(v[a]) > fabs(v[loosest])) loosest = a;
+    return s->independent[loosest];
+}
+
 static void read_eigenvalues(State *s)
 {
     for (int a = 0; a < NI; ++a) {
@@ -169,13 +194,22 @@ static int judge_eigenvalues(State *s, double fastest)
             s->diagnosis.imaginary = fabs(value.im);
         }
     }
-    if (!(s->slowest > 0 && s->damping > NEUTRAL)) return UNSTABLE;
-    s->is_stiff = fastest > STIFF * s->slowest;
-    if (s->is_stiff) {
-        const double error = DBL_EPSILON * rounding_gain(s);
-        if (!(error < 1e-2)) return UNSTABLE;
-        if (error > 1e-7) s->notes |= NOTE_ROUNDING;
+    const int is_undamped = fabs(s->diagnosis.value) <= UNDAMPED * s->diagnosis.imaginary;
+    if (s->slowest < -HIDDEN_RATE * fastest && !is_undamped) return UNSTABLE;
+    s->is_stiff = !(fastest < STIFF * s->slowest);
+    const double error = s->is_stiff && s->n_live > 0 ? DBL_EPSILON * rounding_gain(s) : 0;
+    if (!(error < 1e-2) || (is_undamped && s->diagnosis.imaginary == 0 && s->n_live > 0)) {
+        s->diagnosis.value = s->diagnosis.imaginary = 0;
+        s->diagnosis.species = species_output[loosest_species(s)];
+        return NEUTRAL;
     }
+    if (s->slowest < 0 && !is_undamped) return UNSTABLE;
+    if (!(s->damping > UNDAMPED)) {
+        s->diagnosis.value = 0;
+        s->diagnosis.imaginary = s->least_damped.im;
+        return NEUTRAL;
+    }
+    if (error > 1e-7) s->notes |= NOTE_ROUNDING;
     return OK;
 }
 

@@ -2,6 +2,7 @@
 
 #define LANES 8 /* frequencies, time stages or parameter sets that go through SIMD together */
 #define WIDE 16 /* doubles in one Lanes */
+#define RODAS_STAGES 6
 #define ALIGNMENT 64
 
 typedef struct { double re, im; } Complex;
@@ -40,7 +41,7 @@ typedef struct {
     double parameter[NP + 1][LANES], size[LANES];
     double x[NX][LANES], volume[NX][LANES], is_root[LANES];
     double leg[NI][LANES], link[N_LINKS][LANES], pick[N_LINKS][LANES];
-    double coefficient[N_COEFFICIENTS][LANES], time_scale[LANES], is_trusted[LANES];
+    double coefficient[N_COEFFICIENTS][LANES], time_scale[LANES], is_trusted[LANES], is_well_damped[LANES];
     double covariance[IN_BLOCKS * NI * NI + 1][LANES];
 } Block;
 
@@ -63,9 +64,10 @@ typedef struct {
 
 /* The trajectory of the rate equations. */
 typedef struct {
-    double x[NX], f[NX], next[NX], stage[4][NX], trial[NX], slope[NX];
-    double peak[NX], floor[NX], earlier[NX], growth[NX];
-    double low[2][NX], high[2][NX], integral[NX]; /* over this window of steps and the last */
+    double x[NX], f[NX], before[NX], next[NX], stage[RODAS_STAGES][NX], trial[NX], slope[NX], error[NX];
+    double peak[NX], floor[NX], earlier[NX], resting[NX], last_end[NX];
+    double anchor[NX], low[NX], high[NX], integral[NX], centre[NX], shift[NX], leap[NX];
+    int ages_grown[NX], has_sunk[NX], comes_back[NX], is_held[NX];
     double jacobian[N_JACOBIAN + 1], lu[N_LU];
     int may_be_negative[NX], is_starting[NX];
 } Path;
@@ -91,12 +93,14 @@ typedef struct {
     Complex eigenvalue[NI], eigenvector[NI], least_damped;
     double leg[POINTS][NX];
     double damping, slowest; /* the least -Re(eigenvalue) / |eigenvalue|, and the least -Re(eigenvalue) */
-    Diagnosis diagnosis;
+    double gap[N_SWITCHES + N_SWITCH_SLOPES + 1];
+    Diagnosis diagnosis, threshold;
+    unsigned long long seal;
     const volatile int *cancel;
 
     int independent[NI], dependent[NC + 1];
     int place[NX]; /* of a species among the independent ones, or -1 minus that among the dependent ones */
     int is_dead[NX], ranking[NX], pivot[NX];
     int is_ready[N_TENSORS];
-    int n_live, is_stiff, eigen_is_ready, eigen_is_usable, shifts_are_ready, status, notes;
+    int n_live, has_only_root, is_stiff, eigen_is_ready, eigen_is_usable, shifts_are_ready, status, notes;
 } State;

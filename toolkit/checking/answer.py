@@ -5,14 +5,25 @@ from dataclasses import dataclass, field
 from ..runtime.arguments import Floats
 
 
+@dataclass(frozen=True)
+class Readout:
+    """What is to be compared, as linear functions of the molecule numbers."""
+
+    weights: Floats
+    offsets: Floats
+
+    def __call__(self, states: Floats) -> Floats:
+        return states @ self.weights.T + self.offsets
+
+
 @dataclass
 class Answer:
-    """In molecules, for every species of the state. Each `values` and `errors` has mean, variance and spectrum."""
+    """Each of `values` and `errors` has the mean, variance and spectrum of a Readout."""
 
     omega: Floats
     values: dict[str, Floats]
     errors: dict[str, Floats]  # standard errors; zeros for the master equation
-    states: Floats  # a sample of where the process goes
+    states: Floats  # a sample of where the process goes, in molecules
     weights: Floats  # the probability that each stands for
     details: dict[str, float]
     remarks: list[str] = field(default_factory=list)

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from ..runtime.arguments import Floats
 from ..runtime.errors import ModelError
 from ..runtime.threads import run_on_threads
-from .answer import Answer, law_remarks
+from .answer import Answer, Readout, law_remarks
 from .process import ExactProcess
 
 MOST_STATES = 100_000
@@ -105,7 +105,9 @@ def _free_species(change: Floats, spread: Floats) -> list[int]:
     return free
 
 
-def solve_master_equation(process: ExactProcess, mean: Floats, spread: Floats, omega: Floats, threads: int) -> Answer:
+def solve_master_equation(
+    process: ExactProcess, readout: Readout, mean: Floats, spread: Floats, omega: Floats, threads: int
+) -> Answer:
     """`mean` and `spread` only say where to start looking."""
     if (2 * spread.max() + 1) > MOST_STATES or mean.max() > 2**52:
         raise TooManyStates
@@ -123,9 +125,9 @@ def solve_master_equation(process: ExactProcess, mean: Floats, spread: Floats, o
             if box is None or box.edge > _TOLERATED_EDGE:
                 raise
             break
-    exact_mean = box.probability @ box.states
-    deviation = box.states - exact_mean
-    spectrum = np.empty((len(mean), len(omega)))
+    exact_mean = box.probability @ readout(box.states)
+    deviation = readout(box.states) - exact_mean
+    spectrum = np.empty((len(exact_mean), len(omega)))
 
     def solve_at(k: int) -> None:
         spectrum[:, k] = box.spectrum(deviation, omega[k])

@@ -11,7 +11,8 @@ from ..model import Model, make_runnable
 from ..runtime.arguments import Floats, Sets
 from ..runtime.artifact import Artifact
 from ..runtime.binary import import_binary
-from ..runtime.errors import ArgumentError
+from ..runtime.errors import ArgumentError, ModelError
+from .answer import Readout
 
 
 class ExactProcess:
@@ -52,6 +53,22 @@ class ExactProcess:
         """The least shift, in units of `scale`, that changes the conserved totals as this one does."""
         laws = null_space(self.change).T
         return np.asarray(scale * (np.linalg.pinv(laws * scale) @ (laws @ shift)))
+
+    def readout(self, model: Model, names: list[str], units: str) -> Readout:
+        """How some species and rules follow from the molecule numbers."""
+        outputs = [output["name"] for output in model._about["outputs"]]
+        weights, volumes = np.zeros((len(outputs), len(self.species) + 1)), np.zeros(len(outputs))
+        if hasattr(self.lib, "simulator_outputs"):
+            at_start = model._kernel.parameters(Sets(self.params, None, model._parameter_places).scalars)[0]
+            self.lib.simulator_outputs(at_start, self.pointer(weights), self.pointer(volumes))
+        elif others := [name for name in names if name not in self.species]:
+            raise ModelError(f"this model was saved by an earlier kampen; to check {others[0]}, compile it again")
+        else:
+            rows = list(map(outputs.index, self.species))
+            weights[rows, range(len(rows))], volumes[rows] = 1, self.per_unit / self.size
+        chosen = list(map(outputs.index, names))
+        weights = weights[chosen] * (volumes[chosen, None] * self.size if units == "molecules" else 1)
+        return Readout(weights[:, :-1] / self.per_unit, weights[:, -1])
 
     def pointer(self, array: Floats) -> object:
         return self.ffi.from_buffer("double[]", array)

@@ -63,25 +63,24 @@ def check(
         raise ModelError(f"no species fluctuates at size {process.size:g}, so there is nothing to check")
     relaxation = -1 / eigenvalues[0].real
 
-    answer = None
+    answer, readout = None, process.readout(model, names, units)
     if method != "simulation":
         try:
-            answer = solve_master_equation(process, mean, spread, _frequencies(omega, eigenvalues, math.inf), threads)
+            answer = solve_master_equation(
+                process, readout, mean, spread, _frequencies(omega, eigenvalues, math.inf), threads
+            )
         except TooManyStates:
             if method == "master":
                 raise
     if answer is None:
         wanted = _frequencies(omega, eigenvalues, highest_frequency(eigenvalues))
         schedule = plan_simulation(process, mean, relaxation, max(abs(wanted).max(), abs(eigenvalues[0])), events)
-        answer = simulate(process, mean, schedule, wanted, seed, threads)
+        answer = simulate(process, readout, mean, schedule, wanted, seed, threads)
 
     excursions = find_excursions(model, process, answer, mean, spread, relaxation)
     for excursion in excursions:
         warn(f"{excursion}; the expansion cannot see that", AccuracyWarning)
     rounding = ["the conserved totals were rounded to whole molecules, on both sides"] * process.totals_were_rounded
-    chosen = [process.species.index(name) for name in names]
-    unit = 1 / process.per_unit[chosen] if units == "model" else np.ones(len(chosen))
-    scales = {"mean": unit, "variance": unit**2, "spectrum": unit[:, None] ** 2}
     return Report(
         name=model.name,
         method="master" if "states" in answer.details else "simulation",
@@ -89,8 +88,8 @@ def check(
         units=units,
         species=names,
         omega=answer.omega,
-        exact={name: answer.values[name][chosen] * scale for name, scale in scales.items()},
-        uncertainty={name: answer.errors[name][chosen] * scale for name, scale in scales.items()},
+        exact=answer.values,
+        uncertainty=answer.errors,
         expansion=_expansion(model, names, answer.omega, order=order, units=units, **at),
         details=answer.details,
         excursions=excursions,
@@ -99,11 +98,13 @@ def check(
 
 
 def _checked_species(model: Model, species: Species, order: int | None, units: str) -> list[str]:
-    state = model._about["state"]
-    names = list(state) if species is None else model._names(species)
+    outputs, state = model._about["outputs"], model._about["state"]
+    changing = [x["name"] for x in outputs if x["name"] in state or (x.get("is_tied") and not x["is_rule"])]
+    names = changing if species is None else model._ids(species)
     model._request(names, order, False, units)
-    if not names or not set(names) <= set(state):
-        raise ArgumentError(f"check compares species that reactions change, which here are {', '.join(state[:12])}")
+    if not names:
+        raise ArgumentError("give at least one species")
+    model._diagnostician.check_steady([model._output_places[name] for name in names], raises=True)
     return names
 
 

@@ -11,7 +11,7 @@ from scipy.signal import welch
 from ..runtime.arguments import Floats
 from ..runtime.errors import ModelError
 from ..runtime.threads import run_on_threads
-from .answer import Answer, law_remarks
+from .answer import Answer, Readout, law_remarks
 from .process import ExactProcess
 
 REPLICAS = 16  # independent runs, whose scatter gives the error bars; the same for any number of threads
@@ -84,7 +84,9 @@ def run_replica(
     return run, averages, states
 
 
-def simulate(process: ExactProcess, mean: Floats, schedule: Schedule, omega: Floats, seed: int, threads: int) -> Answer:
+def simulate(
+    process: ExactProcess, readout: Readout, mean: Floats, schedule: Schedule, omega: Floats, seed: int, threads: int
+) -> Answer:
     """The spectrum is given at those frequencies of Welch's estimate that are nearest to `omega`."""
     spacing = 2 * math.pi / (schedule.segment * schedule.interval)
     bins = np.unique(np.maximum(np.round(abs(omega) / spacing), 2)).astype(int)  # removing the mean spoils 0 and 1
@@ -95,9 +97,10 @@ def simulate(process: ExactProcess, mean: Floats, schedule: Schedule, omega: Flo
 
     def work(task: tuple[int, np.random.SeedSequence]) -> None:
         run, averages, states = run_replica(process, start, schedule, task[1], cancel)
+        kept = states[:: max(1, len(states) // _KEPT_STATES)].copy()
+        averages, states = readout(averages), readout(states)
         own_mean = averages.mean(axis=0)
         one_sided = welch((averages - own_mean).T, 1 / schedule.interval, nperseg=schedule.segment, detrend=False)[1]
-        kept = states[:: max(1, len(states) // _KEPT_STATES)].copy()
         results[task[0]] = run, own_mean, ((states - own_mean) ** 2).mean(axis=0), one_sided[:, bins] / 2 / gain, kept
 
     run_on_threads(work, enumerate(np.random.SeedSequence(seed).spawn(REPLICAS)), threads, cancel)

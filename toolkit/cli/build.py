@@ -23,14 +23,14 @@ def compile(
     points: o.Points = 2,
     method: o.MethodChoice = o.Method.auto,
     fixed: o.Fixed = None,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Compile a model, and save it as one file that the other commands and kampen.load accept."""
     o.check_destinations(model, output, None)
     if output and output.suffix.lower() in (".ant", ".xml", ".sbml", ".gz"):
         raise ArgumentError(f"cannot write {output}: that is the name of a model file; use NAME.kampen")
     compiled = compile_model(
-        model, order=order, points=points, method=method.value, fixed=o.names(fixed), propensities=propensities.value
+        model, order=order, points=points, method=method.value, fixed=o.names(fixed), **kinetics.keywords()
     )
     print(printable(repr(compiled).strip("<>")))
     if output:
@@ -46,7 +46,7 @@ def export(
     points: Annotated[int | None, Option(min=1, help="By default 2, or a saved model's own.")] = None,
     method: o.MethodChoice = o.Method.auto,
     fixed: o.Fixed = None,
-    propensities: Annotated[o.Propensities | None, Option(help="literal takes every law as written.")] = None,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Write a model's C, with a header, an example, and files for CMake and pkg-config."""
     from ..exporting import export as export_model
@@ -56,7 +56,7 @@ def export(
         "points": points,
         "method": method.value,
         "fixed": o.names(fixed) or None,
-        "propensities": propensities and propensities.value,
+        **kinetics.keywords(),
     }
     for path in export_model(model, output, name, **{key: x for key, x in options.items() if x is not None}):
         announce(path)

@@ -9,12 +9,12 @@ from typer import Option
 
 from ..compiler.options import Options
 from ..model import is_saved, read
-from ..runtime.arguments import Sets
-from ..runtime.artifact import read_artifact
+from ..runtime.arguments import Parameters, Sets
+from ..runtime.artifact import ASSUMED_MOLE, read_artifact
 from ..runtime.atomic import replacing
-from ..runtime.diagnosis import warn
+from ..runtime.diagnosis import warn, warn_of_assumed_size
 from ..runtime.errors import ArgumentError, ModelError, ModelWarning
-from ..runtime.names import unknown_name
+from ..runtime.names import Names
 from ..tables import format_table, printable, write_csv, write_json
 from . import options as o
 from .output import TABLE_SUFFIXES, announce
@@ -30,17 +30,18 @@ def _read_with(path: Path, values: dict[str, float], size: float | None) -> "Net
     from ..compiler.network.formulas import number
 
     network = copy.copy(read(path))
-    known = [name for name in (*network.parameters, *network.species) if name not in network.rules]
-    for name in values:
-        if name not in known:
-            raise unknown_name("parameter", name, known)
-    Sets(values, size, {name: i for i, name in enumerate(known)})  # refuses what is not finite
-    for name, value in values.items():
+    settable = [name for name in (*network.parameters, *network.species) if name not in network.rules]
+    known = Parameters(
+        {"parameters": [{"name": name, "value": 0, "is_fixed": False} for name in settable], "labels": network._labels}
+    )
+    Sets(values, size, known)  # refuses what is not finite
+    for name, value in zip(map(known.id_of, values), values.values(), strict=True):
         if name in network.species:
             network.species[name] = replace(network.species[name], initial=number(value))
         else:
             network.parameters[name] = number(value)
-    network.size = network.size if size is None else size
+    if size is not None:
+        network.size, network._size_origin = size, "it was given"
     return network
 
 
@@ -50,23 +51,25 @@ def info(
     size: o.Size = None,
     order: o.Order = None,
     species: o.SpeciesNames = None,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
     output: o.Output = None,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Species, parameters, conservation laws, the size, and the propensity taken for each reaction."""
     o.check_destinations(model, output, TABLE_SUFFIXES)
     if is_saved(model):
-        if values or size is not None or propensities == o.Propensities.literal:
-            raise ArgumentError("info shows a saved model as it was saved; leave out --set, --size and --propensities")
+        if values or size is not None or kinetics.keywords() not in ({}, {"propensities": "mass_action"}):
+            raise ArgumentError("info shows a saved model as it was saved; leave out the options that would change it")
         about = read_artifact(model).description
     else:
         from ..compiler.emit.description import describe_process
-        from ..compiler.kinetics.process import build_process
+        from ..compiler.kinetics.passive import stationary_process
 
         network = _read_with(model, o.parameter_values(values), size)
-        about = describe_process(build_process(network, Options(propensities=propensities.value)))
+        about = describe_process(stationary_process(network, Options(**kinetics.keywords())))
     for remark in about["remarks"]:
         warn(remark, ModelWarning)
+    if about.get("size_origin") == ASSUMED_MOLE:
+        warn_of_assumed_size()
     sections = _sections(about, o.names(species))
     print(printable(f"{about['name']}: {len(about['state'])} changing species, {about['independent']} independent"))
     print(f"size Ω = {about['size']:g} molecules in one unit of amount")
@@ -105,16 +108,22 @@ def _cost(about: dict[str, Any], order: int) -> str:
 
 def _sections(about: dict[str, Any], chosen: list[str]) -> dict[str, list[dict[str, Any]]]:
     values, outputs = {p["name"]: p["value"] for p in about["parameters"]}, {x["name"]: x for x in about["outputs"]}
-    for name in chosen:
-        if name not in outputs:
-            raise unknown_name("species", name, outputs)
+    chosen = list(map(Names("species", outputs, about["labels"]).id_of, chosen))
 
     def labelled(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
         has_labels = any(row["name"] in about["labels"] for row in rows)
         return [row | {"label": about["labels"].get(row["name"])} for row in rows] if has_labels else rows
 
     def role(name: str) -> str:
-        return "rule" if outputs[name]["is_rule"] else "changing" if name in about["state"] else "unchanged"
+        if not outputs[name].get("is_steady", True):
+            return "no steady state"
+        return (
+            "rule"
+            if outputs[name]["is_rule"]
+            else "changing"
+            if name in about["state"] or outputs[name].get("is_tied")
+            else "unchanged"
+        )
 
     return {
         "species": labelled(
@@ -166,10 +175,10 @@ def derive(
         list[Quantity] | None, Option("--quantity", help="Repeatable. By default mean, variance and spectrum.")
     ] = None,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX.")] = False,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write a .csv, .json or .tex file.")
     ] = None,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Closed forms, term by term."""
     from ..compiler.network.formulas import number
@@ -181,7 +190,7 @@ def derive(
     numbers = o.parameter_values(values)
     network = _read_with(model, numbers, size)
     forms = run_derive(
-        network, order=1 if order is None else order, fixed=[*numbers, *o.names(fixed)], propensities=propensities.value
+        network, order=1 if order is None else order, fixed=[*numbers, *o.names(fixed)], **kinetics.keywords()
     )
     wanted = quantities or [Quantity.mean, Quantity.variance, Quantity.spectrum]
     print(printable(f"{network.name}, at size {forms.size if size is None else f'{size:g}'}"))

@@ -19,14 +19,15 @@ class _Call:
 
     def __init__(
         self, path: Path, values: list[str] | None, size: float | None, order: int | None, species: list[str] | None,
-        units: o.Units, propensities: o.Propensities, output: Path | None, plot: Path | None,
+        units: o.Units, kinetics: o.Kinetics, output: Path | None, plot: Path | None,
     ) -> None:  # fmt: skip
         o.check_destinations(path, output, TABLE_SUFFIXES, plot)
         self.params = o.parameter_values(values)
-        self.model = o.open_model(path, order, propensities)
-        self.species = o.names(species) or self.model.species
+        self.model = o.open_model(path, order, kinetics)
+        self.named = o.names(species) or None
+        self.species = self.named or self.model.species
         self.size = self.model.size if size is None else size
-        self.how: dict[str, Any] = {"params": self.params, "size": self.size, "order": order, "units": units.value}
+        self.how: dict[str, Any] = {"params": self.params, "size": size, "order": order, "units": units.value}
         self.title = heading(self.model.name, self.size, units, self.params)
         self.content = {
             "model": self.model.name,
@@ -37,7 +38,7 @@ class _Call:
         }
 
     def by_order(self, quantity: str, *arguments: Any) -> Floats:
-        terms = getattr(self.model, quantity)(*arguments, self.species, terms=True, **self.how)
+        terms = getattr(self.model, quantity)(*arguments, self.named, terms=True, **self.how)
         self.content["orders"] = list(range(len(terms)))
         return np.asarray(terms.cumsum(axis=0))
 
@@ -64,12 +65,12 @@ def moments(
     order: o.Order = None,
     species: o.SpeciesNames = None,
     units: o.UnitsChoice = o.Units.model,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
     output: o.Output = None,
     plot: o.Plot = None,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Means, variances and covariances, summed to each order."""
-    call = _Call(model, values, size, order, species, units, propensities, output, plot)
+    call = _Call(model, values, size, order, species, units, kinetics, output, plot)
     mean, covariance, names = call.by_order("mean"), call.by_order("covariance"), call.species
     entries: list[tuple[str, str, str | None, Floats]] = [
         ("mean", name, None, mean[:, i]) for i, name in enumerate(names)
@@ -100,12 +101,12 @@ def spectrum(
     species: o.SpeciesNames = None,
     omega: o.Omega = None,
     units: o.UnitsChoice = o.Units.model,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
     output: o.Output = None,
     plot: o.Plot = None,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Power spectra, summed to each order. Without --omega, the eigenvalues choose the grid."""
-    call = _Call(model, values, size, order, species, units, propensities, output, plot)
+    call = _Call(model, values, size, order, species, units, kinetics, output, plot)
     grid = grids.frequencies(call.model.eigenvalues(params=call.params)) if omega is None else grids.parse_grid(omega)
     call.show_curves("spectrum", "omega", grid, call.by_order("spectrum", grid), output, plot)
 
@@ -118,12 +119,12 @@ def correlation(
     species: o.SpeciesNames = None,
     tau: Annotated[str | None, Option(metavar="GRID", help=f"Lags: {o.GRID_HELP}")] = None,
     units: o.UnitsChoice = o.Units.model,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
     output: o.Output = None,
     plot: o.Plot = None,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Autocorrelations, summed to each order. JSON also gets the cross-correlations."""
-    call = _Call(model, values, size, order, species, units, propensities, output, plot)
+    call = _Call(model, values, size, order, species, units, kinetics, output, plot)
     grid = grids.lags(call.model.eigenvalues(params=call.params)) if tau is None else grids.parse_grid(tau)
     call.content["cross_correlation"] = matrix = call.by_order("correlation", grid)
     call.show_curves("correlation", "tau", grid, np.einsum("kiit->kit", matrix), output, plot)
@@ -149,18 +150,18 @@ def check(
     events: Annotated[float, Option(help="The simulation's budget.")] = 5e8,
     threads: o.Threads = None,
     units: o.UnitsChoice = o.Units.model,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
     output: o.Output = None,
     plot: o.Plot = None,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Set each order beside the exact master equation, or an exact simulation."""
     from ..checking.run import check as run_check
 
-    call = _Call(model, values, size, order, species, units, propensities, output, plot)
+    call = _Call(model, values, size, order, species, units, kinetics, output, plot)
     grid = None if omega is None else grids.parse_grid(omega)
     report = run_check(
         call.model,
-        species=o.names(species) or None,
+        species=call.named,
         omega=grid,
         method=method.value,
         seed=seed,

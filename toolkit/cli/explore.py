@@ -30,7 +30,6 @@ def sweep(
     species: o.SpeciesNames = None,
     omega: Annotated[str | None, Option(metavar="GRID", help="Keep the spectra at these frequencies.")] = None,
     units: o.UnitsChoice = o.Units.model,
-    propensities: o.PropensitiesChoice = o.Propensities.mass_action,
     threads: o.Threads = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
@@ -42,6 +41,7 @@ def sweep(
     show: Annotated[
         list[str] | None, Option(metavar="VARIABLE", help="What to plot. By default fano and peak_frequency.")
     ] = None,
+    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Map means, noise and spectral peaks over parameter space."""
     from ..sweeping.dataset import VARIABLES, flatten
@@ -60,7 +60,7 @@ def sweep(
     if plot and sum(len(axis) > 1 for axis in axes.values()) + bool(sets) > 2:
         raise ArgumentError("--plot draws one or two axes; save a larger sweep with -o, and slice it in xarray")
     params, grid = o.parameter_values(values), None if omega is None else grids.parse_grid(omega)
-    compiled = o.open_model(model, order, propensities)
+    compiled = o.open_model(model, order, kinetics)
     with _connect(scheduler) as client:
         dataset = run_sweep(
             compiled, axes, sets=sets, params=params, size=size, order=order, species=o.names(species) or None,
@@ -181,7 +181,7 @@ def _evaluate(
     order: int,
     plot: Path | None,
 ) -> None:
-    model = o.open_model(path, order, o.Propensities.mass_action)
+    model = o.open_model(path, order, o.AS_IN_THE_FILE)
     title = f"{species} in " + heading(model.name, model.size if size is None else size, "model", params)
     grid = grids.frequencies(model.eigenvalues(params=params)) if omega is None else grids.parse_grid(omega)
     shares = np.zeros((len(found), len(grid)))

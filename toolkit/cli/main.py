@@ -14,6 +14,7 @@ from .. import __version__
 from ..runtime.errors import BuildError, Error
 from ..tables import printable
 from . import build, describe, evaluate, explore
+from .kinetics import with_kinetics
 
 app = typer.Typer(
     add_completion=False,
@@ -25,7 +26,7 @@ for _command in (
     describe.info, describe.derive, evaluate.moments, evaluate.spectrum, evaluate.correlation, evaluate.check,
     explore.sweep, explore.diagrams, build.compile, build.export, build.cache,
 ):  # fmt: skip
-    app.command()(_command)
+    app.command()(with_kinetics(_command))
 
 
 @app.callback(invoke_without_command=True)

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ..model import Model, compile, is_saved, load
 from ..runtime.errors import ArgumentError
+from .kinetics import Kinetics as Kinetics
 
 
 class Units(StrEnum):
@@ -20,11 +21,6 @@ class Method(StrEnum):
     auto = "auto"
     rational = "rational"
     eigen = "eigen"
-
-
-class Propensities(StrEnum):
-    mass_action = "mass_action"
-    literal = "literal"
 
 
 GRID_HELP = "START:STOP:COUNT, the same with :log, or a list such as 1,2,5."
@@ -50,7 +46,7 @@ Omega = Annotated[str | None, Option(metavar="GRID", help=f"Angular frequencies:
 Threads = Annotated[int | None, Option(min=1, help="By default every core.")]
 UnitsChoice = Annotated[Units, Option("--units", help="Each species' own quantity, or molecules.")]
 MethodChoice = Annotated[Method, Option("--method", help="The kernel for the spectrum up to order 1.")]
-PropensitiesChoice = Annotated[Propensities, Option("--propensities", help="literal takes every law as written.")]
+AS_IN_THE_FILE = Kinetics()
 
 
 def assignments(items: Iterable[str] | None, flag: str) -> dict[str, str]:
@@ -82,12 +78,15 @@ def names(items: Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(name.strip() for item in items or () for name in item.split(",")))
 
 
-def open_model(path: Path, order: int | None, propensities: Propensities, **options: Any) -> Model:
+def open_model(path: Path, order: int | None, kinetics: Kinetics) -> Model:
     if not is_saved(path):
-        return compile(path, order=1 if order is None else order, propensities=propensities.value, **options)
+        return compile(path, order=1 if order is None else order, **kinetics.keywords())
     model = load(path)
-    if propensities == Propensities.literal and model._about["propensities"] != propensities:
-        raise ArgumentError(f"{path} was compiled with mass-action propensities; compile its model file again")
+    for key, value in kinetics.keywords().items():
+        own = model._about.get(key, ())
+        # Asking for the default of the propensities has never been a demand on a saved model.
+        if value != "mass_action" and (value != own if isinstance(value, str) else set(value) != set(own)):
+            raise ArgumentError(f"{path} was compiled with other --{key}; compile its model file again")
     return model
 
 

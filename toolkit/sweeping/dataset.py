@@ -21,7 +21,7 @@ _EACH = ("species", "order")
 VARIABLES = {
     "status": ((), "ok, or why there is no result"),
     "kind": ((), "node or focus, by the leading eigenvalue"),
-    "note": ((), "extinct, rounding or net_rate, if one qualifies the result"),
+    "note": ((), "extinct, rounding, net_rate or threshold, if one qualifies the result"),
     "decay_rate": ((), "minus the real part of the leading eigenvalue"),
     "frequency": ((), "imaginary part of the leading eigenvalue"),
     "mean": (_EACH, "mean"),
@@ -50,6 +50,7 @@ class Collector:
 
     def __init__(self, model: Model, question: Question, shape: dict[str, int]) -> None:
         self._model, self._shape = model, shape
+        self.near_threshold: list[int] = []  # the first such set of each chunk
         self._labels: dict[str, Any] = {"species": question.species, "order": np.arange(question.order + 1)}
         if question.omega is not None:
             self._labels["omega"] = question.omega
@@ -73,9 +74,11 @@ class Collector:
         words = np.array([kernel.status_names[status].lower() for status in range(len(kernel.status_names))], object)
         self._arrays["status"][start : start + len(statuses)] = words[statuses]
         self._arrays["kind"][stable] = np.array(["node", "focus"], object)[(results["frequency"] > 0).astype(int)]
-        for note in ("extinct", "rounding", "net_rate"):
-            self._arrays["note"][start + np.flatnonzero(notes & kernel.constant(f"NOTE_{note.upper()}"))] = note
-        has_overflowed = np.isnan(results["variance"] + results["mean"]).any(axis=(1, 2))
+        for bit, name in kernel.note_names.items():
+            noted = start + np.flatnonzero(notes & bit)
+            self._arrays["note"][noted] = name.lower()
+            self.near_threshold += noted[:1].tolist() if name == "THRESHOLD" else []
+        has_overflowed = np.isnan(results["variance"] + results["mean"]).all(axis=1).any(axis=1)
         self._arrays["status"][stable[has_overflowed]] = "not_finite"
 
     def dataset(self, coordinates: dict[str, Any], attributes: dict[str, Any]) -> xarray.Dataset:
@@ -87,9 +90,16 @@ class Collector:
             )
             for name, array in self._arrays.items()
         }
-        return xarray.Dataset(
+        dataset = xarray.Dataset(
             variables, coordinates | self._labels, {"kampen_sweep_format": FORMAT_VERSION, **attributes}
         )
+        # NetCDF lists the coordinates along an axis in one text, parted by spaces, so none of them can hold a space.
+        spaced = [name for name in coordinates if " " in name and name not in self._shape]
+        return dataset.reset_coords(spaced).assign_coords({_unspaced(name): coordinates[name] for name in spaced})
+
+
+def _unspaced(name: str) -> str:
+    return name.replace(" ", "")
 
 
 def check_destination(path: PathLike) -> None:
@@ -111,14 +121,14 @@ def save(dataset: xarray.Dataset, path: PathLike) -> None:
 def flatten(dataset: xarray.Dataset) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     """A row for each set, species and order. A spectrum takes a column for each frequency."""
     rows = dataset["mean"]
-    columns = {
-        str(name): dataset[name] for name in (*dataset.coords, *dataset.data_vars) if "omega" not in dataset[name].dims
-    }
+    spaced = {_unspaced(str(name)): name for name in dataset.data_vars}
+    names = [spaced.get(str(name), name) for name in (*dataset.coords, *dataset.data_vars)]
+    columns = {str(name): dataset[name] for name in names if "omega" not in dataset[name].dims}
     if "spectrum" in dataset:
         columns |= {
             f"spectrum({float(w)!r})": dataset["spectrum"].isel(omega=i) for i, w in enumerate(dataset["omega"].values)
         }
-    arrays = [column.variable.set_dims(rows.sizes).transpose(*rows.dims).values for column in columns.values()]
+    arrays = [column.broadcast_like(rows).transpose(*rows.dims).values for column in columns.values()]
 
     def lines() -> Iterator[tuple[Any, ...]]:
         for start in range(0, rows.size, _ROWS_AT_ONCE):

@@ -17,6 +17,7 @@ from ..compiler.options import whole_number
 from ..grids import parse_grid
 from ..model import Model, PathLike, Source, as_model
 from ..runtime.arguments import SIZE, Floats, Sets, as_floats, check_finite, thread_count
+from ..runtime.diagnosis import warn_of_assumed_size
 from ..runtime.errors import ArgumentError
 from ..runtime.model import Species
 from ..tables import printable
@@ -27,6 +28,7 @@ from .table import read_table
 
 _CHUNK_NUMBERS = 2**20  # in the largest work array of a chunk
 _CHUNK_FLOPS = 3e10
+_NOTED = " in the first of the sets whose note is threshold"
 
 
 def sweep(
@@ -64,10 +66,11 @@ def sweep(
     if output is not None:
         check_destination(output)
     model = as_model(source, order)
-    names = list(dict.fromkeys(model._names(species)))
+    names = list(dict.fromkeys(model._ids(species)))
     if not names:
         raise ArgumentError("give at least one species")
     model._request(names, order, True, units)
+    model._diagnostician.check_steady([model._output_places[name] for name in names], raises=species is not None)
     question = Question(
         species=names,
         order=model.order if order is None else order,
@@ -89,6 +92,10 @@ def sweep(
         for start, (outcomes, results) in finished:
             collector.add(start, outcomes, results)
             bar.advance(task, outcomes.shape[1])
+    if collector.near_threshold:
+        model._diagnostician.warn_of("THRESHOLD", space.values_at(min(collector.near_threshold)), _NOTED)
+    if model._has_assumed_size and SIZE not in space.given:
+        warn_of_assumed_size()
     attributes = {"model": printable(model.name), "units": units, "parameters": json.dumps(space.constant)}
     dataset = collector.dataset(space.coordinates, attributes)
     if output is not None:
@@ -122,12 +129,14 @@ class _Space:
         if not hasattr(vary, "items"):
             raise ArgumentError("vary must map names to values")
         if isinstance(sets, str | os.PathLike):
-            sets = read_table(sets, [*model.parameters, "size", "Ω"])
+            sets = read_table(sets, [*model._parameter_places.spellings(), "size", "Ω"])
         if sets is not None and not hasattr(sets, "items"):
             raise ArgumentError("sets must be the path of a CSV file, or map names to columns")
-        self._model, self._given = model, set(common.scalars)
+        self._model, self.given = model, set(common.scalars)
         self._size = common.scalars.get(SIZE, model.size)
-        self.constant = {common.names[place]: value for place, value in common.scalars.items() if place != SIZE}
+        self.constant = {
+            model._parameter_places.ids[place]: value for place, value in common.scalars.items() if place != SIZE
+        }
         self.shape: dict[str, int] = {}
         self.coordinates: dict[str, Any] = {"size": self._size}
         self._varied: dict[str | None, tuple[int, Floats]] = {}  # by parameter, or None for the size: axis and values
@@ -142,9 +151,10 @@ class _Space:
     def _add(self, name: str, given: Any, dimension: str | None) -> None:
         is_size = name == "Ω" or (name == "size" and name not in self._model.parameters)
         place = SIZE if is_size else self._model._parameter_places[name]
-        if place in self._given:
+        if place in self.given:
             raise ArgumentError(f"{name} is given twice")
-        self._given.add(place)
+        self.given.add(place)
+        name = name if is_size else self._model._parameter_places.id_of(name)
         values, label = _axis(name, given, positive=is_size), "size" if is_size else coordinate_name(name)
         dimension = dimension or label
         if self.shape.setdefault(dimension, len(values)) != len(values):
@@ -156,7 +166,14 @@ class _Space:
 
     def chunks(self, length: int) -> Iterator[tuple[int, Chunk]]:
         for start in range(0, self.count, length):
-            index = np.unravel_index(np.arange(start, min(start + length, self.count)), tuple(self.shape.values()))
-            columns = {name: values[index[axis]] for name, (axis, values) in self._varied.items()}
-            size = columns.pop(None, np.full(len(index[0]), self._size))
-            yield start, Chunk({**self.constant, **{str(name): column for name, column in columns.items()}}, size)
+            yield start, self._chunk(start, min(start + length, self.count))
+
+    def values_at(self, index: int) -> dict[int, float]:
+        chunk = self._chunk(index, index + 1)
+        return Sets(chunk.params, chunk.size, self._model._parameter_places).values_at(0)
+
+    def _chunk(self, start: int, stop: int) -> Chunk:
+        index = np.unravel_index(np.arange(start, stop), tuple(self.shape.values()))
+        columns = {name: values[index[axis]] for name, (axis, values) in self._varied.items()}
+        size = columns.pop(None, np.full(stop - start, self._size))
+        return Chunk({**self.constant, **{str(name): column for name, column in columns.items()}}, size)

@@ -11,11 +11,13 @@ import numpy as np
 from ..compiler import files
 from ..model import PathLike
 from ..runtime.arguments import Floats
-from ..runtime.errors import ArgumentError
+from ..runtime.diagnosis import warn
+from ..runtime.errors import ArgumentError, ModelWarning
 from ..runtime.names import unknown_name
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|somme|mean|average|avg)\W*")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u200b": None, "\ufeff": None})
 
 
@@ -26,6 +28,7 @@ def read_table(path: PathLike, known: Collection[str]) -> dict[str, Floats]:
         raise ArgumentError(f"{origin} is not a CSV file; save the sheet as CSV")
     delimiter, rows = _split(text, known, origin)
     (_, header), body = rows[0], rows[1:]
+    last_labels = [cell for _, row in body[-1:] for cell in row]
     for column in reversed(range(len(header))):
         cells = [cell for _, row in body for cell in row[column : column + 1]]
         if header[column] and header[column] not in known and not any(map(_NUMBER.fullmatch, cells)):
@@ -43,7 +46,25 @@ def read_table(path: PathLike, known: Collection[str]) -> dict[str, Floats]:
     cells = [cell for line, row in body for cell in _checked(header, row, f"{origin}, line {line}")]
     _check_decimal_marks(cells, delimiter, origin)
     values = np.array([float(cell.replace(",", ".")) for cell in cells]).reshape(len(body), -1)
+    if _looks_like_a_summary(values, last_labels):
+        warn(
+            f"the last row of {origin} (line {body[-1][0]}) looks like a row of totals or averages, and was computed "
+            "as a parameter set; remove it if it is none",
+            ModelWarning,
+        )
     return dict(zip(filter(None, header), values.T, strict=True))
+
+
+def _looks_like_a_summary(values: Floats, labels: list[str]) -> bool:
+    if len(values) > 1 and any(map(_SUMMARY.fullmatch, labels)):
+        return True
+    # Small whole numbers and even steps add up by chance, as in 1, 2, 3.
+    is_telling = (
+        len(values) > 2
+        and values.size > 3
+        and not np.allclose(np.diff(values[1:], axis=0), np.diff(values[:-1], axis=0), atol=0)
+    )
+    return bool(is_telling and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-4, atol=0))
 
 
 def _split(text: str, known: Collection[str], origin: str) -> tuple[str, list[tuple[int, list[str]]]]:
