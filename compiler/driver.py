@@ -1,17 +1,38 @@
-"""The compiler's stages, from a network to C."""
+"""The compiler's stages, from a network to C: for the model itself, and for each part that it builds on first use."""
+
+import dataclasses
+from collections.abc import Callable
 
 from ..runtime.artifact import Artifact
+from ..runtime.errors import ModelError
+from . import limits
 from .emit.description import describe_plan
 from .emit.simulator import emit_simulator
 from .emit.source import emit_model
 from .emit.text import render
 from .kinetics.passive import stationary_process
 from .network.network import Network
+from .network.storing import to_json
 from .options import Options
 from .plan.kernels import plan_kernels
+from .plan.rate_laws import RateLaws
 
 
 def generate(network: Network, options: Options) -> Artifact:
     plan = plan_kernels(stationary_process(network, options), options)
-    header, source = emit_model(plan)
-    return Artifact(describe_plan(plan), header, source, render("simulator.h"), emit_simulator(plan.laws))
+    return Artifact(describe_plan(plan), *emit_model(plan), network=to_json(network))
+
+
+def _next_order(network: Network, options: Options) -> Artifact:
+    options = dataclasses.replace(options, order=options.order + 1, points=2, method="eigen")
+    plan = plan_kernels(stationary_process(network, options), options)
+    if len(plan.laws.graph) > limits.ESTIMATE_OPERATIONS:
+        raise ModelError(f"its derivatives take more than {limits.ESTIMATE_OPERATIONS:,} operations")
+    return Artifact(describe_plan(plan), *emit_model(plan))
+
+
+def _simulator(network: Network, options: Options) -> Artifact:
+    return Artifact({}, render("simulator.h"), emit_simulator(RateLaws(stationary_process(network, options))))
+
+
+PARTS: dict[str, Callable[[Network, Options], Artifact]] = {"next_order": _next_order, "simulator": _simulator}

@@ -9,6 +9,7 @@ REACTIONS = 10_000
 STOICHIOMETRY = 1_000_000
 DERIVATIVES = 200_000  # nonzero partial derivatives of all rate laws
 OPERATIONS = 400_000  # in the straight-line C of one model
+ESTIMATE_OPERATIONS = 60_000  # in the next order, which is built only to estimate an error
 
 WORKSPACE_BYTES = 8 * 2**30
 EVALUATION_FLOPS = 5e12  # one parameter set, one species, 256 frequencies

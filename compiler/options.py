@@ -1,7 +1,8 @@
 """The options of a compilation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral
+from typing import Any, Self
 
 from ..runtime.errors import ArgumentError
 
@@ -36,3 +37,9 @@ class Options:
                 raise ArgumentError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         self.fixed = tuple(sorted({str(name) for name in self.fixed}))
         self.reversible = tuple(sorted({str(name) for name in self.reversible}))
+
+    @classmethod
+    def of(cls, description: dict[str, Any]) -> Self:
+        """Those with which a model was compiled, but with the method that was chosen."""
+        fixed = tuple(parameter["name"] for parameter in description["parameters"] if parameter["is_fixed"])
+        return cls(**{own.name: description[own.name] for own in fields(cls) if own.name in description}, fixed=fixed)

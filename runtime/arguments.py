@@ -79,9 +79,17 @@ class Parameters(Names):
 class Sets:
     """Parameter sets: values that all share, and arrays that broadcast into the batch axes."""
 
-    __slots__ = ("arrays", "count", "names", "scalars", "shape")
+    __slots__ = ("_is_lenient", "arrays", "count", "names", "scalars", "shape")
 
-    def __init__(self, params: Mapping[str, ArrayLike] | None, size: ArrayLike | None, places: Parameters) -> None:
+    def __init__(
+        self,
+        params: Mapping[str, ArrayLike] | None,
+        size: ArrayLike | None,
+        places: Parameters,
+        is_lenient: bool = False,
+    ) -> None:
+        """If lenient, it leaves a parameter that is not finite for C to refuse, which fails only that set."""
+        self._is_lenient = is_lenient
         self.scalars: dict[int, float] = {}
         self.arrays: dict[int, Floats] = {}
         self.names: dict[int, str] = {}
@@ -110,9 +118,9 @@ class Sets:
             self.scalars[place] = float(value)
             return
         array = as_floats(value, name)
-        check_finite(
-            array[~np.isinf(array)] if place in places.may_be_infinite else array, name, positive=place == SIZE
-        )
+        if place == SIZE or not self._is_lenient:
+            checked = array[~np.isinf(array)] if place in places.may_be_infinite else array
+            check_finite(checked, name, positive=place == SIZE)
         if array.ndim:
             self.arrays[place] = array
         else:
@@ -128,6 +136,10 @@ class Sets:
 
     def values_at(self, index: int) -> dict[int, float]:
         return self.scalars | dict(zip(self.arrays, self.rows(index, index + 1)[0].tolist(), strict=True))
+
+    def where(self, first: int, count: int) -> str:
+        """For a warning about some sets."""
+        return f" in {count} of {self.count} sets, first in {self.describe(first)}" if self.arrays else ""
 
     def describe(self, index: int) -> str:
         """Names one set of a batch, for a message."""

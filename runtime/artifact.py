@@ -16,16 +16,12 @@ from .atomic import replacing
 from .binary import Binary
 from .errors import ModelError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FROM_FORMULA = -1.7976931348623157e308  # in place of a parameter, as the header defines it
 ASSUMED_MOLE = "the file names no substance unit, and SBML level 2 then means the mole"  # a size_origin
 _MANIFEST, _MODULE = "kampen.json", "module.bin"
-_SOURCES = {
-    "header": "model.h",
-    "source": "model.c",
-    "simulator_header": "simulator.h",
-    "simulator_source": "simulator.c",
-}
+_SOURCES = {"header": "model.h", "source": "model.c", "network": "network.json"}
+_FIRST_SIMULATOR = "simulator.h", "simulator.c"  # where the first release kept that part
 _LARGEST_MEMBER = 2**29
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -45,9 +41,9 @@ class Artifact:
     description: dict[str, Any]
     header: str
     source: str
-    simulator_header: str
-    simulator_source: str
     binary: Binary | None = None
+    network: str | None = None  # as JSON; further parts are generated from it
+    parts: dict[str, "Artifact"] = dataclasses.field(default_factory=dict)  # those that have been generated
 
     def with_binary(self, binary: Binary | None) -> "Artifact":
         return dataclasses.replace(self, binary=binary)
@@ -59,7 +55,8 @@ def with_prefix(code: str, prefix: str) -> str:
 
 
 def to_bytes(artifact: Artifact) -> bytes:
-    members = {name: getattr(artifact, field).encode() for field, name in _SOURCES.items()}
+    members = {name: text.encode() for field, name in _SOURCES.items() if (text := getattr(artifact, field))}
+    members |= {f"parts/{name}.kampen": to_bytes(part) for name, part in sorted(artifact.parts.items())}
     manifest: dict[str, Any] = {"format": FORMAT_VERSION, "model": artifact.description, "module": None}
     if binary := artifact.binary:
         members[_MODULE] = binary.content
@@ -100,9 +97,13 @@ def _unpack(archive: zipfile.ZipFile, origin: str) -> Artifact:
     module, binary = manifest["module"], None
     if module and _MODULE in archive.namelist() and re.fullmatch(r"\w+", module["name"]):
         binary = Binary(module["name"], member(_MODULE), module["platform"], tuple(module["features"]))
-    return Artifact(
-        manifest["model"], binary=binary, **{field: member(name).decode() for field, name in _SOURCES.items()}
-    )
+    listed = manifest["sha256"]
+    texts = {field: member(name).decode() for field, name in _SOURCES.items() if name in listed}
+    parts = {Path(name).stem: from_bytes(member(name), origin) for name in listed if name.startswith("parts/")}
+    if _FIRST_SIMULATOR[0] in listed:
+        header, source = (member(name).decode() for name in _FIRST_SIMULATOR)
+        parts["simulator"] = Artifact({}, header, source)
+    return Artifact(manifest["model"], binary=binary, parts=parts, **texts)
 
 
 def looks_saved(data: bytes) -> bool:

@@ -97,7 +97,7 @@ class Diagnostician:
             raise self.error(status, sets, flags.statuses[status][0], failed, flags.diagnosis)
         for note, (first, count) in sorted(flags.notes.items()):
             name, values = self._kernel.note_names[note], sets.values_at(first)
-            where = f" in {count} of {sets.count} sets, first in {sets.describe(first)}" if sets.arrays else ""
+            where = sets.where(first, count)
             if name == "UNSTEADY":
                 if not self.check_steady(list(request.species), raises=raises and is_by_name):
                     continue
@@ -127,9 +127,6 @@ class Diagnostician:
             means = self._means(values, [self._outputs.index(name) for name in self._description["state"]])
             dead = [name for name, mean in means.items() if mean == 0]
             return f"{_listed(dead, 'dies', 'die')} out{where}, with zero mean and noise", ModelWarning
-        if name == "BREAKDOWN":
-            symptom = "a correction is larger than its leading term, or the result is negative"
-            return f"the series has broken down at size {size:.6g}{where}: {symptom}", AccuracyWarning
         if name == "NET_RATE":
             reaction = self._details(self._diagnose(values))["reaction"]
             symptom = f"the law of reaction {reaction} is zero at the steady state and negative beside it{where}"

@@ -66,6 +66,7 @@ class Kernel:
         self._doubles, self._ints = self.ffi.typeof("double[]"), self.ffi.typeof("int[]")
         self._sets = self.ffi.typeof(f"{PREFIX}_sets *")
         self.status_names, self.note_names = self._enum("status", ""), self._enum("note", "NOTE_")
+        self.quantities = {name.lower(): code for code, name in self._enum("quantity", "").items()}
 
     def _enum(self, name: str, common: str) -> dict[int, str]:
         members = self.ffi.typeof(f"enum {PREFIX}_{name}").elements
@@ -128,7 +129,6 @@ class Kernel:
         count: int,
         grid: Floats | None,
         out: NDArray[Any],
-        *,
         threads: int = 1,
         effort: float = 1,
         grid_stride: int = 0,

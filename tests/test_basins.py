@@ -8,6 +8,7 @@ from random_networks import FAMILIES, compare, integrate
 from support import REPORTS, assert_close, example, published, quick
 
 import kampen
+from kampen.runtime.model import core_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::kampen.ModelWarning")
 
@@ -41,7 +42,7 @@ def test_a_cycle_around_the_only_steady_state():
         quick(family.text, order=0),
         {"a": 0.00975, "b": 0.689, "e": 0.000224, "c": 1.32, "X": 3.18, "Y": 275},
     )
-    assert model._about["has_closed_form"]
+    assert core_of(model).about["has_closed_form"]
     assert integrate(family, params) == "cycle"
     with pytest.raises(kampen.SteadyStateError, match=r"oscillate.*set the initial values") as refusal:
         model.spectrum([1.0], params=params)

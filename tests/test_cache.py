@@ -19,6 +19,7 @@ from kampen.cli.main import main
 from kampen.compiler.build import cache, instructions, toolchain
 from kampen.compiler.build.probe import probe
 from kampen.runtime import binary
+from kampen.runtime.model import core_of
 
 on_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are those of x86")
 
@@ -223,7 +224,7 @@ def test_a_build_for_any_x86_loads_on_any(model_file, tmp_path, monkeypatch, var
 @on_x86
 def test_a_build_for_the_host_needs_its_vector_instructions(model_file):
     vectors = {"pni", "ssse3", "sse4_2", "avx", "avx2", "fma", "avx512f", "avx512vl"} & set(binary.cpu_features())
-    assert vectors <= set(kampen.compile(model_file)._artifact.binary.features)
+    assert vectors <= set(core_of(kampen.compile(model_file)).artifact.binary.features)
 
 
 @on_x86

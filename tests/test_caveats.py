@@ -60,7 +60,13 @@ def test_a_threshold_within_the_noise_gets_a_warning():
 
 
 @pytest.mark.parametrize(
-    "law", ["X + max(X - 130, 0)", "min(X, 130)", "X * (2 + abs(X - 130) / (X - 130))", "piecewise(X, X < 130 && s > 0, 2 * X)"]
+    "law",
+    [
+        "X + max(X - 130, 0)",
+        "min(X, 130)",
+        "X * (2 + abs(X - 130) / (X - 130))",
+        "piecewise(X, X < 130 && s > 0, 2 * X)",
+    ],
 )
 def test_the_warning_follows_the_size(law):
     """X is Poisson with mean 100, so 130 is three standard deviations away at size 1."""

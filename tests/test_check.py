@@ -7,6 +7,8 @@ from support import assert_close, example, quick
 
 import kampen
 
+pytestmark = pytest.mark.filterwarnings("ignore:the series has broken down")  # the sizes are small on purpose
+
 
 def full(name):
     return example(name, order=2, points=3)

@@ -182,7 +182,11 @@ def evaluate(forms, formula, name, grid=0.0, **more):
     for species, steady in forms.steady_state.items():
         if steady in forms.unknowns:
             values[steady] = model.mean(species, order=0)
-    function = sympy.lambdify([forms.omega, forms.tau], formula.xreplace(values), [{"sqrt": np.emath.sqrt}, "numpy"])
+    function = sympy.lambdify(
+        [forms.omega, forms.tau],
+        formula.xreplace({x: sympy.Float(v, 40) for x, v in values.items()}),
+        [{"sqrt": np.emath.sqrt}, "numpy"],
+    )
     return function(grid, grid) + 0 * np.asarray(grid)
 
 

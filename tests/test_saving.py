@@ -73,8 +73,8 @@ def test_damaged_and_newer_files(saved, tmp_path):
     rewrite(saved, lambda manifest: None, module=b"something else")
     with pytest.raises(kampen.ModelError, match="checksum"):
         kampen.load(saved)
-    rewrite(saved, lambda manifest: manifest.update(format=2))
-    with pytest.raises(kampen.ModelError, match=r"format 2.*upgrade"):
+    rewrite(saved, lambda manifest: manifest.update(format=99))
+    with pytest.raises(kampen.ModelError, match=r"format 99.*upgrade"):
         kampen.load(saved)
 
 
@@ -108,4 +108,5 @@ def test_format_1_still_opens(empty_cache):
     assert_close(model.cross_spectrum(content["omega"], params=case["params"], **how), case["cross_spectrum"][:2], 1)
     assert_close(model.cumulant(content["three_species"], params=case["params"], **how), case["third_cumulant"])
     assert np.isfinite(kampen.diagrams(2, 1, model)[0].evaluate(model, "X", [1.0]))
-    assert kampen.check(model, size=5, omega=[1.0], params={"b": 0.5}).method == "master"
+    with pytest.warns(kampen.AccuracyWarning, match="broken down"):
+        assert kampen.check(model, size=5, omega=[1.0], params={"b": 0.5}).method == "master"

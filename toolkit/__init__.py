@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .accuracy import Accuracy
 from .model import Model, compile, load, parse, read
 from .runtime.errors import (
     AccuracyWarning,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from .checking.run import check
     from .compiler.network.network import Network
     from .compiler.symbolic.closed_forms import ClosedForms
+    from .compiler.symbolic.compact import CompactForm
     from .deriving import derive
     from .exporting import export
     from .feynman import Diagram, diagrams
@@ -26,10 +28,12 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Accuracy",
     "AccuracyWarning",
     "ArgumentError",
     "BuildError",
     "ClosedForms",
+    "CompactForm",
     "Diagram",
     "Error",
     "Model",
@@ -52,6 +56,7 @@ __all__ = [
 # These need SymPy, SciPy or xarray, which evaluating a compiled model does not.
 _ON_DEMAND = {
     "ClosedForms": ".compiler.symbolic.closed_forms",
+    "CompactForm": ".compiler.symbolic.compact",
     "Diagram": ".feynman",
     "Network": ".compiler.network.network",
     "Report": ".checking.report",

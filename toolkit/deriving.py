@@ -26,10 +26,4 @@ def derive(
     process = stationary_process(as_network(source), options)
     for remark in process.remarks:
         warn(remark, ModelWarning)
-    forms = ClosedForms(process, options)
-    if doubt := forms._reduction.doubt():
-        warn(
-            f"at the model's values, the steady state of these closed forms {doubt}, so they do not hold there",
-            ModelWarning,
-        )
-    return forms
+    return ClosedForms(process, options)

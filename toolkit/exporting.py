@@ -14,6 +14,7 @@ from .runtime.artifact import ASSUMED_MOLE, Artifact, read_artifact, with_prefix
 from .runtime.atomic import replacing
 from .runtime.diagnosis import warn
 from .runtime.errors import ArgumentError, ModelWarning
+from .runtime.model import core_of
 
 # As file or target names, these would shadow something that a build needs.
 _RESERVED = (
@@ -76,10 +77,8 @@ def _artifact(source: "Source | Model", given: CompileOptions) -> Artifact:
     named["reversible"] = as_reactions(given.get("reversible"))
     options = Options(**named)
     if isinstance(source, Model) or (isinstance(source, str | os.PathLike) and is_saved(source)):
-        artifact = source._artifact if isinstance(source, Model) else read_artifact(source)
-        about = artifact.description
-        own = about | {"fixed": tuple(sorted(p["name"] for p in about["parameters"] if p["is_fixed"]))}
-        own["reversible"] = tuple(about.get("reversible", ()))
+        artifact = core_of(source).artifact if isinstance(source, Model) else read_artifact(source)
+        own = vars(Options.of(artifact.description))
         if differing := [key for key in given if getattr(options, key) not in (own[key], "auto")]:
             raise ArgumentError(
                 f"the model was compiled with {differing[0]}={own[differing[0]]!r}; export its model file "

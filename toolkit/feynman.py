@@ -17,6 +17,7 @@ from .model import Model, Source, as_network, is_saved, load
 from .runtime.arguments import SIZE, Sets, as_rows, check_finite
 from .runtime.errors import ArgumentError
 from .runtime.kernel import allocate
+from .runtime.model import core_of
 
 
 @dataclass(frozen=True)
@@ -74,18 +75,20 @@ class Diagram(Topology):
             )
         rows, grid = ((), np.zeros(1)) if omegas is None else as_rows(omegas, "omegas", self.points - 1)
         check_finite(grid, "omegas")
-        model._diagnostician.check_steady([model._output_places[name] for name in names], raises=True)
-        sets = Sets(params, size, model._parameter_places)
+        core_of(model).diagnostician.check_steady([core_of(model).outputs[name] for name in names], raises=True)
+        sets = Sets(params, size, core_of(model).parameters)
         out = allocate(sets.shape + rows, np.complex128)
         if out.size:
-            self._run(model, model._request(names, 0, False, units).pointer, sets, np.array(grid, order="C"), out)
+            self._run(
+                model, core_of(model).request(names, 0, False, units).pointer, sets, np.array(grid, order="C"), out
+            )
         return (out.real if self.points == 1 else out)[()]
 
     def _run(
         self, model: Model, request: Any, sets: Sets, grid: NDArray[np.float64], out: NDArray[np.complex128]
     ) -> None:
-        kernel, goals = model._kernel, DiagramLowering(self).goals()
-        tables = tabulate(goals, len(model._about["state"]))
+        kernel, goals = core_of(model).kernel, DiagramLowering(self).goals()
+        tables = tabulate(goals, len(core_of(model).about["state"]))
         arena = allocate((tables.values_length + SCRATCH_BUFFERS * tables.scratch_length,), np.float64)
         rows = [row.values for row in tables.tensors], [row.values for row in tables.terms], tables.factors
         program = [kernel.ffi.new("int[]", [entry for row in table for entry in row]) for table in rows]
@@ -98,7 +101,7 @@ class Diagram(Topology):
             values = sets.values_at(index)
             with kernel.prepared(values) as (workspace, status):
                 if status:
-                    raise model._diagnostician.error(status, sets, index)
+                    raise core_of(model).diagnostician.error(status, sets, index)
                 omegas, target = (kernel.ffi.from_buffer("double[]", array) for array in (grid, result))
                 kernel.function("run_diagram")(
                     workspace,
@@ -139,7 +142,7 @@ def _derivatives(network: "Source | Model", options: Options) -> set[tuple[int, 
                 f"the model was compiled to order {network.order} with {network.points} points, and lacks "
                 "the vertices beyond"
             )
-        return {(part, degree) for part, degree in network._about["derivatives"]}
+        return {(part, degree) for part, degree in core_of(network).about["derivatives"]}
     from .compiler.kinetics.passive import stationary_process
     from .compiler.plan.rate_laws import RateLaws
 

@@ -3,17 +3,24 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias, Unpack
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .accuracy import Accuracy, gather_series, next_term_source, quiet_terms
 from .compiler import files
-from .compiler.build.cache import build_cached, cache_folder, generator_digest
+from .compiler.build.cache import build_cached, generator_digest
 from .compiler.build.toolchain import find_toolchain
 from .compiler.options import EVERY_REACTION, Options
+from .parts import make_runnable
+from .runtime.arguments import as_floats, check_finite, thread_count
 from .runtime.artifact import Artifact, from_bytes, looks_saved, read_artifact, to_bytes, write_artifact
-from .runtime.binary import import_binary
+from .runtime.core import Species
 from .runtime.diagnosis import warn
-from .runtime.errors import ArgumentError, BuildError, ModelError, ModelWarning
-from .runtime.model import Evaluator
+from .runtime.errors import AccuracyWarning, ArgumentError, ModelError, ModelWarning
+from .runtime.html import html_table, some
+from .runtime.model import Evaluator, Keywords, with_keywords
 
 if TYPE_CHECKING:
     from .compiler.network.network import Network
@@ -27,12 +34,50 @@ Propensities: TypeAlias = Literal["mass_action", "literal"]
 class Model(Evaluator):
     __doc__ = Evaluator.__doc__
 
+    @with_keywords
+    def accuracy(
+        self, species: Species = None, omega: ArrayLike | None = None, **keywords: Unpack[Keywords]
+    ) -> Accuracy:
+        """The estimated relative errors of the means, variances and spectra, from the first term that is left out.
+
+        That term is built on first use. With `terms`, the first axis is the order up to which the series is summed.
+        """
+        core, grid = self._core, None if omega is None else as_floats(omega, "omega").ravel()
+        if grid is not None:
+            check_finite(grid, "omega")
+            if not grid.size:
+                raise ArgumentError("omega is empty")
+        core.evaluate("mean", species, (), None, False, **keywords)  # for the errors and warnings of any call
+        order, names = core.checked_order(keywords.get("order")), core.ids(species)
+        if not names:
+            raise ArgumentError("give at least one species")
+        how = {key: keywords.get(key) for key in ("params", "size")} | {
+            "threads": thread_count(keywords.get("threads", 1))
+        }
+        source = next_term_source(core, order, insists=True)
+        series = gather_series(core, source, names, order, 0 if grid is None else grid.size, quiet_terms(grid, how))
+        if series.fallback:
+            warn(series.fallback, AccuracyWarning)
+        by_order = [series.errors(k) for k in range(order + 1)] if keywords.get("terms") else [series.errors()]
+        chosen = (slice(None) if keywords.get("terms") else 0, ..., 0 if isinstance(species, str) else slice(None))
+        found = {name: np.array([errors[name] for errors in by_order])[chosen][()] for name in series.terms}
+        return Accuracy(found["mean"], found["variance"], found.get("spectrum"), series.fallback)
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "species": some(self.species),
+            "parameters": some(f"{name} = {x:g}" for name, x in self.parameters.items() if name not in self.species),
+            "size": f"{self.size:g}",
+            "compiled for": f"order {self.order}, {self.points} points",
+        }
+        return html_table(f"Model {self.name}", rows.items())
+
     def save(self, path: PathLike) -> None:
         """Write one file that `kampen.load` opens, here or on another machine."""
-        write_artifact(self._artifact, path)
+        write_artifact(self._core.artifact, path)
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Model"], tuple[bytes]]:
-        return _unpickle, (to_bytes(self._artifact),)
+        return _unpickle, (to_bytes(self._core.artifact),)
 
 
 def _unpickle(data: bytes) -> Model:
@@ -111,7 +156,9 @@ def compile(
         data = files.read_bytes(source)
         inputs = [data, os.fsencode(files.model_name(source))]
     else:
-        inputs = [as_network(source)._fingerprint()]
+        from .compiler.network.storing import to_json
+
+        inputs = [to_json(as_network(source)).encode()]
 
     def generate() -> Artifact:
         from .compiler import driver
@@ -127,18 +174,6 @@ def compile(
 def load(path: PathLike) -> Model:
     """Open a saved model. This runs native code from the file, so open only files that you trust."""
     return Model(make_runnable(read_artifact(path)))
-
-
-def make_runnable(artifact: Artifact) -> Artifact:
-    """With its own module if that fits this machine, and otherwise with one built from its C."""
-    if artifact.binary and artifact.binary.fits_here():
-        try:
-            import_binary(artifact.binary, cache_folder())
-            return artifact
-        except BuildError:  # it was linked against a newer C library, say
-            pass
-    built = build_cached(find_toolchain(), [artifact.header.encode(), artifact.source.encode()], lambda: artifact)
-    return artifact.with_binary(built.binary)
 
 
 def is_saved(path: PathLike) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from ..kinetics.process import Process
-from ..network.formulas import Formula, value_of
+from ..network.formulas import Formula, names_in, value_of
 from ..plan.kernels import Plan
 
 
@@ -44,6 +44,8 @@ def describe_process(process: Process) -> dict[str, Any]:
         "channels": [
             {"name": c.name, "equation": c.equation, "propensity": c.propensity.describe()} for c in process.channels
         ],
+        "depends_on": _dependencies(process),
+        "units": process.units,
         "labels": process.labels,
         "remarks": process.remarks,
     }
@@ -56,10 +58,22 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
         "method": "rational" if plan.rational else "eigen",
         "propensities": plan.options.propensities,
         "reversible": plan.options.reversible,
+        "is_linear": plan.laws.is_linear,
         "has_closed_form": plan.closed_form is not None,
         "cost": asdict(plan.cost),
         "derivatives": sorted({(derivative.part, derivative.degree) for derivative in plan.derivatives}),
     }
+
+
+def _dependencies(process: Process) -> list[list[int]]:
+    """For each output, the outputs that it is made of, or on which the laws that change it depend."""
+    place = {output.name: k for k, output in enumerate(process.outputs)}
+    needs = [{place[process.species[i]] for i in output.weights} for output in process.outputs]
+    for channel in process.channels:
+        mentioned = set(process.species).intersection(names_in(channel.propensity.law))
+        for i in channel.change:
+            needs[place[process.species[i]]].update(map(place.__getitem__, mentioned))
+    return list(map(sorted, needs))
 
 
 def _law_text(process: Process, law: dict[int, Formula]) -> str:

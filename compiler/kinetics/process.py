@@ -43,6 +43,7 @@ class Process:
     outputs: list[Output]
     not_outputs: dict[str, str]
     labels: dict[str, str]
+    units: dict[str, str]
     remarks: list[str]
 
     @property
@@ -80,6 +81,7 @@ def build_process(network: Network, options: Options) -> Process:
         outputs=outputs,
         not_outputs=not_outputs,
         labels=dict(network._labels),
+        units=dict(network._units),
         remarks=network._remarks + remarks,
     )
 

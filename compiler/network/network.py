@@ -2,14 +2,15 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
 
 import sympy
 
-from ...runtime.errors import ModelError
-from ...runtime.names import refuse_assignment
+from ...runtime.errors import ArgumentError, ModelError
+from ...runtime.names import Names, refuse_assignment
 from . import formulas
 from .formulas import Formula
 from .mathml import parse_formula
@@ -66,6 +67,7 @@ class Network:
         self._remarks: list[str] = []  # warnings from reading, given again with each compilation
         self._written: dict[str, Written] = {}  # the rules and laws, before SymPy rearranged them
         self._size_origin: str = ""  # where a file's size came from
+        self._units: dict[str, str] = {}  # of each species, and of time under the key ""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from an earlier release lacks the later attributes."""
@@ -142,28 +144,27 @@ class Network:
             raise ModelError(f"the name {name} is used twice")
         return name
 
-    def _fingerprint(self) -> bytes:
-        """Everything that compiling depends on."""
-        tables = (
-            [(name, *vars(species).values()) for name, species in self.species.items()],
-            [
-                (
-                    name,
-                    list(reaction.reactants.items()),
-                    list(reaction.products.items()),
-                    reaction.law,
-                    reaction.reversible,
-                )
-                for name, reaction in self.reactions.items()
-            ],
-            list(self.parameters.items()),
-            list(self.rules.items()),
-        )
-        plain = self.name, self.size, self._size_origin, self._compartments, self._labels, self._remarks, self._written
-        return f"{plain!r}{sympy.srepr(tables)}".encode(errors="backslashreplace")
-
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.species)} species, {len(self.reactions)} reactions>"
+
+
+def with_values(network: Network, values: Mapping[str, float], size: float | None) -> Network:
+    """The same network, changed in place, with numbers for some parameters or initial values, and perhaps a size."""
+    settable = [name for name in (*network.parameters, *network.species) if name not in network.rules]
+    ids = Names("parameter", settable, network._labels)
+    for name, value in (*values.items(), ("size", 1 if size is None else size)):
+        if not math.isfinite(value):
+            raise ArgumentError(f"{name} must be finite, but is {value}")
+    for name, value in zip(map(ids.id_of, values), values.values(), strict=True):
+        if name in network.species:
+            network.species[name] = replace(network.species[name], initial=formulas.number(value))
+        else:
+            network.parameters[name] = formulas.number(value)
+    if size is not None:
+        if size <= 0:
+            raise ArgumentError(f"size must be positive, but is {size}")
+        network.size, network._size_origin = size, "it was given"
+    return network
 
 
 def _formula(value: object, where: str) -> Formula:

@@ -55,9 +55,6 @@ class Written:
     def __reduce__(self) -> tuple[Callable[..., "Written"], tuple[object, ...]]:
         return functools.partial(Written, leaf=self.leaf), (self.op, *self.args)
 
-    def __repr__(self) -> str:
-        return sympy.srepr(self.leaf) if self.op == "leaf" else f"{self.op}{self.args!r}"
-
 
 def leaf(formula: Formula) -> Written:
     return Written("leaf", leaf=formula)

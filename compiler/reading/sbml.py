@@ -16,7 +16,7 @@ from ..network.network import Network, Reaction, Species
 from ..network.resolve import resolve
 from ..network.written import Written, leaf
 from .composition import flatten
-from .units import default_size
+from .units import default_size, named_units
 from .validity import review
 from .xml_guard import guard
 
@@ -39,6 +39,7 @@ def read_sbml(text: str, name: str) -> Network:
     network = reader.read()
     resolved = resolve(network, [*faults, *_unsupported(model), *reader.faults])
     network.size, network._size_origin, remarks = default_size(model, resolved.state)
+    network._units = named_units(model, {name: species.amount for name, species in network.species.items()})
     network._remarks += assumptions + remarks
     return network
 

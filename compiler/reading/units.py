@@ -20,6 +20,7 @@ _IN_BASE_UNITS = {
     "meter": (1.0, "metre", 1),
     "kilogram": (1e3, "gram", 1),
 }
+_LEVEL_2_DEFAULTS = {"substance": "mole", "volume": "litre", "area": "metre^2", "length": "metre", "time": "second"}
 
 
 def default_size(model: Any, changing: list[str]) -> tuple[float, str, list[str]]:
@@ -38,19 +39,47 @@ def default_size(model: Any, changing: list[str]) -> tuple[float, str, list[str]
         remarks.append(f"the species have different substance units ({listed}), but one size serves them all")
     if units == ["substance"] and model.getUnitDefinition(unit) is None:
         return sizes[unit], ASSUMED_MOLE, remarks
-    return sizes[unit], f"the substance unit is {_spelt_out(model, unit)}" if unit else "", remarks
+    return sizes[unit], f"the substance unit is {_spelt_out(_factors(model, unit))}" if unit else "", remarks
 
 
-def _spelt_out(model: Any, name: str) -> str:
-    definition = model.getUnitDefinition(name)
+def named_units(model: Any, amounts: dict[str, bool]) -> dict[str, str]:
+    """Of each species' own quantity, and of time under the key "", as far as the file gives them."""
+
+    def factors(own: str, kind: str) -> dict[str, float]:
+        return _factors(
+            model, own or (kind if model.getLevel() < 3 else getattr(model, f"get{kind.capitalize()}Units")())
+        )
+
+    units = {"": factors("", "time")}
+    for name, is_amount in amounts.items():
+        species = model.getSpecies(name)
+        home = model.getCompartment(species.getCompartment())
+        extent = {1: "length", 2: "area"}.get(home.getSpatialDimensionsAsDouble(), "volume")
+        units[name] = own = factors(species.getSubstanceUnits(), "substance")
+        for text, power in (factors(home.getUnits(), extent) or {extent: 1}).items() if own and not is_amount else ():
+            own[text] = own.get(text, 0) - power
+    return {name: _spelt_out(own) for name, own in units.items() if own}
+
+
+def _factors(model: Any, name: str) -> dict[str, float]:
+    """Each as text, with its power."""
+    definition, factors = model.getUnitDefinition(name), dict[str, float]()
     if definition is None:
-        return name
-    factors = []
+        return {_LEVEL_2_DEFAULTS.get(name, name): 1} if name else {}
     for unit in definition.getListOfUnits():
-        factor, exponent = unit.getMultiplier() * 10.0 ** unit.getScale(), unit.getExponentAsDouble()
+        factor = float(f"1e{unit.getScale()}") * unit.getMultiplier()
         text = f"{factor:g} " * (factor != 1) + libsbml.UnitKind_toString(unit.getKind())
-        factors.append(text if exponent == 1 else f"({text})^{exponent:g}")
-    return " × ".join(factors)
+        factors[text] = factors.get(text, 0) + unit.getExponentAsDouble()
+    return factors
+
+
+def _spelt_out(factors: dict[str, float]) -> str:
+    def powered(text: str, power: float) -> str:
+        is_bracketed = " " in text and power != 1
+        return (f"({text})" if is_bracketed else text) + f"^{abs(power):g}" * (abs(power) != 1)
+
+    above = " × ".join(powered(text, power) for text, power in factors.items() if power > 0)
+    return " / ".join([above or "1", *(powered(text, power) for text, power in factors.items() if power < 0)])
 
 
 def _molecules(model: Any, name: str) -> float | None:

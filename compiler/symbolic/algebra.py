@@ -25,8 +25,11 @@ _LARGEST_VERTICES = 3 * limits.CLOSED_FORM_TERMS
 class Vertices:
     """Each channel's jump and derivatives at the steady state, as formulas."""
 
-    def __init__(self, process: Process, reduction: Reduction, options: Options) -> None:
-        self.jumps = [{a: reduction.at_steady_state(x) for a, x in jump.items()} for jump in reduction.jumps]
+    def __init__(
+        self, process: Process, reduction: Reduction, options: Options, *, solves_steady_state: bool = True
+    ) -> None:
+        finish = reduction.at_steady_state if solves_steady_state else lambda formula: formula
+        self.jumps = [{a: finish(x) for a, x in jump.items()} for jump in reduction.jumps]
         self.derivatives: list[dict[tuple[int, Index], Formula]] = [{} for _ in process.channels]
         size = 0
         for channel, table in zip(process.channels, self.derivatives, strict=True):
@@ -37,7 +40,7 @@ class Vertices:
                     size += measure(value)[1]
                     if size > _LARGEST_VERTICES:
                         raise OverBudget(f"the vertices pass the budget of {_LARGEST_VERTICES:,} terms")
-                    table[part, index] = reduction.at_steady_state(value)
+                    table[part, index] = finish(value)
 
 
 class Algebra:

@@ -1,23 +1,29 @@
 """What `kampen.derive` returns."""
 
 import math
-import re
+import textwrap
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import sympy
 
-from ...runtime.errors import ArgumentError, SteadyStateError
+from ...runtime.diagnosis import warn
+from ...runtime.errors import ArgumentError, ModelWarning, SteadyStateError
+from ...runtime.html import html_table, some
 from ...runtime.names import Names
 from .. import limits
 from ..kinetics.process import Process
 from ..network.formulas import Formula, measure, substitute
 from ..options import Options
 from .algebra import Algebra, Vertices
+from .compact import CompactExpansion, CompactForm
 from .exact import OverBudget
 from .presentation import inverse_laplace
+from .printing import as_latex, as_text
 from .reduction import Reduction
 
+COMPACT_QUANTITIES = ("mean", "variance", "fano", "cv", "spectrum")
 _LONGEST_RESULT = 10 * limits.CLOSED_FORM_TERMS
 _MOST_UNKNOWNS = 500  # entries of one symmetric tensor
 
@@ -60,13 +66,26 @@ class ClosedForms:
             name: self._finish(reduction.at_steady_state(self._outputs[name])) for name in self.species
         }
         self.unknowns = reduction.left
-        self.equations = [sympy.Eq(equation, 0) for equation in reduction.equations]
+        self.equations = [sympy.Eq(self._finish(equation), 0) for equation in reduction.equations]
+        if doubt := reduction.doubt():
+            warn(
+                f"at the model's values, the steady state of these closed forms {doubt}, so they do not hold there",
+                ModelWarning,
+            )
 
     def mean(self, species: str, *, terms: bool = False) -> Formula:
         return self.cumulant([species], terms=terms)
 
     def variance(self, species: str, *, terms: bool = False) -> Formula:
         return self.cumulant([species, species], terms=terms)
+
+    def fano(self, species: str, *, terms: bool = False) -> Formula:
+        """The variance over the mean, both in molecules, as a series in 1/Ω."""
+        return self._ratio("fano", species, terms)
+
+    def cv(self, species: str, *, terms: bool = False) -> Formula:
+        """The standard deviation over the mean, as a series in 1/Ω."""
+        return self._ratio("cv", species, terms)
 
     def covariance(self, first: str, second: str, *, terms: bool = False) -> Formula:
         return self.cumulant([first, second], terms=terms)
@@ -128,28 +147,82 @@ class ClosedForms:
 
         return self._series(term, len(names), terms)
 
+    def compact(self, quantity: str, species: str) -> CompactForm:
+        """The "mean", "variance", "fano", "cv" or "spectrum" in the names of a short list of definitions.
+
+        It stays short where the full form is past its budget.
+        """
+        if quantity not in COMPACT_QUANTITIES:
+            raise ArgumentError(f"the compact form is for {', '.join(COMPACT_QUANTITIES)}, not for {quantity!r}")
+        (name,) = self._ids_of([species])
+        self._check_rank(1 if quantity == "mean" else 2)
+        expansion = self._compact_expansion
+        if quantity == "spectrum":
+            terms = expansion.spectrum(name)
+        elif quantity == "mean":
+            terms = expansion.cumulant([name])
+        else:
+            terms = expansion.cumulant([name, name])
+            if quantity != "variance":
+                terms = self._relative_noise(quantity, name, expansion.cumulant([name]), terms)
+        return expansion.form(f"{quantity} of {name}", terms)
+
+    def text(self, expression: Formula) -> str:
+        """Like `str`, but with sums in descending powers of ω."""
+        return as_text(expression)
+
     def latex(self, expression: Formula) -> str:
-        """LaTeX in which names such as `k__2` or `R1.k` come out as they are written. Terms are added."""
+        """LaTeX in which names such as `km`, `k__2` or `R1.k` come out as they are written. Terms are added."""
         if isinstance(expression, list | tuple):
             return " + ".join(map(self.latex, expression))
-        plain = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?")
-        odd = [symbol for symbol in expression.free_symbols if not plain.fullmatch(symbol.name)]
-        escaped = {symbol: r"\mathrm{" + symbol.name.replace("_", r"\_") + "}" for symbol in odd}
-        return str(sympy.latex(expression, symbol_names=escaped))
+        return as_latex(expression)
 
     def __repr__(self) -> str:
         return f"<ClosedForms of {self._process.name!r} to order {self.order}>"
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "steady state": some(
+                f"{name} = {textwrap.shorten(str(x), 60, placeholder=' ..')}" for name, x in self.steady_state.items()
+            ),
+            "with no closed form": some(map(str, self.unknowns)),
+            "symbols": some(map(str, self.symbols.values())),
+        }
+        return html_table(f"Closed forms of {self._process.name} to order {self.order}", rows.items())
+
+    @cached_property
+    def _compact_expansion(self) -> CompactExpansion:
+        options = replace(self._options, points=2)
+        return CompactExpansion(self._process, self._reduction, options, self._outputs, self.size, self.omega)
+
+    def _relative_noise(self, quantity: str, name: str, mean: list[Formula], variance: list[Formula]) -> list[Formula]:
+        if quantity == "cv":
+            root = [sympy.sqrt(variance[0]) * term for term in _relative_power(variance, sympy.S.Half)]
+            return _series_product(root, [term / mean[0] for term in _relative_power(mean, -1)])
+        volume = self._process.outputs[self._ids[name]].volume
+        if volume is None:
+            raise ArgumentError(f"{name} mixes compartments, so it is no number of molecules, and has no Fano factor")
+        molecules = self.size * self._reduction.at_start(volume)
+        return _series_product(variance, [molecules * term / mean[0] for term in _relative_power(mean, -1)])
+
+    def _ratio(self, quantity: str, species: str, as_terms: bool) -> Formula:
+        (name,) = self._ids_of([species])
+        terms = self._relative_noise(quantity, name, self.mean(name, terms=True), self.variance(name, terms=True))
+        return terms if as_terms else sympy.Add(*terms)
 
     def _names(self, species: Sequence[str], least: int = 2) -> list[str]:
         names = [species] if isinstance(species, str) else list(species)
         if not least <= len(names) <= self._points:
             raise ArgumentError(f"give {least} to {self._points} species, or derive with more points; got {len(names)}")
+        self._check_rank(len(names))
+        return self._ids_of(names)
+
+    def _ids_of(self, names: list[str]) -> list[str]:
         for name in names:
             if not isinstance(name, str):
                 raise ArgumentError(f"a closed form is for one species at a time, by name, not for {name!r}")
             if self._ids.id_of(name) not in self._outputs:
                 raise SteadyStateError(f"{name} has no steady state: no rate law depends on it")
-        self._check_rank(len(names))
         return list(map(self._ids.id_of, names))
 
     def _check_rank(self, points: int) -> None:
@@ -159,7 +232,7 @@ class ClosedForms:
             raise OverBudget(f"one system has {unknowns} unknown terms, and the budget is {_MOST_UNKNOWNS}")
 
     def _finish(self, formula: Formula) -> Formula:
-        return substitute(formula, self._reduction.root)
+        return substitute(substitute(formula, self._reduction.root), self._reduction.totals)
 
     def _series(self, term: Callable[..., Formula], points: int, as_terms: bool) -> Formula:
         terms = [self._work_out(partial(term, order=k)) / self.size ** (points - 1 + k) for k in range(self.order + 1)]
@@ -192,3 +265,15 @@ class ClosedForms:
             self._algebras[keeps_vertices] = Algebra(vertices, legs, self._points, keeps_vertices=keeps_vertices)
         self._algebras[keeps_vertices].ring.renew_budget()
         return self._algebras[keeps_vertices]
+
+
+def _relative_power(terms: list[Formula], exponent: Formula) -> list[Formula]:
+    """The terms of (series / its first term) ^ exponent."""
+    found = [sympy.S.One]
+    for n in range(1, len(terms)):
+        found.append(sum(((exponent + 1) * k - n) * terms[k] / terms[0] * found[n - k] for k in range(1, n + 1)) / n)
+    return found
+
+
+def _series_product(a: list[Formula], b: list[Formula]) -> list[Formula]:
+    return [sympy.Add(*(a[k] * b[n - k] for k in range(n + 1))) for n in range(len(a))]

@@ -21,8 +21,8 @@ _LARGEST_POWER = 64  # a higher one stays a symbol of its own
 class OverBudget(ModelError):
     def __init__(self, what: str) -> None:
         super().__init__(
-            f"the closed form is too large: {what}. Fix some parameters (fixed= or --fixed), lower the order, "
-            "or compile the model and evaluate it numerically"
+            f"the closed form is too large: {what}. Take the compact form, fix some parameters (fixed= or --fixed), "
+            "lower the order, or compile the model and evaluate it numerically"
         )
 
 

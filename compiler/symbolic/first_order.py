@@ -23,10 +23,9 @@ class FirstOrder:
     def __init__(self, point: FixedPoint, s: Ratio, left: Vector, right: Vector) -> None:
         self._point, self._ring, self._s = point, point.ring, s
         self._zero, self._all = point.ring.constant(0), range(point.species)
-        units = [[self._ring.constant(int(a == b)) for a in self._all] for b in self._all]
-        self._columns = [point.resolvent(1, s).solve(unit) for unit in units]  # of F
+        self._columns = point.propagator(s)
         self._row = [self._dot(left, column) for column in self._columns]  # left F
-        self._adjoint = [self._dot(right, column).conjugate() for column in self._columns]  # F† right
+        self._adjoint = [point.conjugate(self._dot(right, column)) for column in self._columns]  # F† right
 
     def linear_noise(self) -> Ratio:
         return self._dot(self._row, self._diffused)
@@ -44,7 +43,7 @@ class FirstOrder:
         curved = [c for c in self._point.channels if any(part == 0 and len(i) == 2 for part, i in c.derivatives)]
         if not curved:
             return self._zero
-        vertex_function = self._point.solve(2, self._s, self._loop_source())
+        vertex_function = self._point.solve(2, self._s, self._loop_source(), "V")
         return self._ring.total(self._jump(c, self._row) * self._trace(c, (), vertex_function) for c in curved)
 
     def _dot(self, a: Vector, b: Vector) -> Ratio:
@@ -65,19 +64,19 @@ class FirstOrder:
             self._slope(channel, *index, b, c) * (1 if b < c else _HALF) * entry for (b, c), entry in matrix.items()
         )
 
-    def _spread(self, weights: Vector, vector: Vector) -> list[Ratio]:
+    def _spread(self, weights: Vector, vector: Vector, stem: str) -> list[Ratio]:
         """Σ over channels of weight × R Rᵀ vector."""
-        matrix = self._outer(weights)
+        matrix = self._outer(weights, stem)
         return [
             self._dot([matrix.get((min(a, b), max(a, b)), self._zero) for b in self._all], vector) for a in self._all
         ]
 
-    def _outer(self, weights: Vector) -> Symmetric:
+    def _outer(self, weights: Vector, stem: str) -> Symmetric:
         matrix: Symmetric = {}
         for channel, weight in zip(self._point.channels, weights, strict=True):
             for a, b in itertools.combinations_with_replacement(channel.jump, 2):
                 accumulate(matrix, (a, b), channel.jump[a] * channel.jump[b] * weight)
-        return matrix
+        return {index: self._point.name(stem, index, entry) for index, entry in matrix.items()}
 
     def _drift(self, weights: Vector) -> list[Ratio]:
         """Σ over channels of weight × R."""
@@ -90,18 +89,17 @@ class FirstOrder:
 
     @cached_property
     def _diffused(self) -> list[Ratio]:
-        return self._spread(self._rates, self._adjoint)
+        return self._spread(self._rates, self._adjoint, "D")
 
     @cached_property
     def _delta(self) -> list[Ratio]:
         """Δ right"""
-        return [
-            self._ring.cancel(self._dot([column[a] for column in self._columns], self._diffused)) for a in self._all
-        ]
+        entries = (self._dot([column[a] for column in self._columns], self._diffused) for a in self._all)
+        return [self._point.name("Delta*", (a,), self._ring.cancel(entry)) for a, entry in enumerate(entries)]
 
     @cached_property
     def sigma(self) -> Symmetric:
-        return self._point.solve(2, self._zero, self._outer(self._rates))
+        return self._point.solve(2, self._zero, self._outer(self._rates, "D"), "sigma")
 
     def _excess(self, *index: int) -> list[Ratio]:
         """What fluctuations and the 1/Ω part add to each channel's rate, or to a derivative of it."""
@@ -109,7 +107,9 @@ class FirstOrder:
 
     @cached_property
     def _epsilon(self) -> list[Ratio]:
-        return self._point.resolvent(1, self._zero).solve(self._drift(self._excess()))
+        source: Symmetric = {(a,): entry for a, entry in enumerate(self._drift(self._excess()))}
+        solution = self._point.solve(1, self._zero, source, "epsilon")
+        return [solution.get((a,), self._zero) for a in self._all]
 
     def _insertion(self, *, tadpoles: bool, snails: bool) -> Ratio:
         """left F (δJ Δ + ½ δD F†) right"""
@@ -125,8 +125,10 @@ class FirstOrder:
 
         if not any(part or len(index) > 1 for channel in self._point.channels for part, index in channel.derivatives):
             return self._zero
-        columns = [self._drift(shift(b)) for b in self._all]
-        diffusion = self._spread([rate * _HALF for rate in shift()], self._adjoint)
+        columns = [
+            [self._point.name("deltaJ", (a, b), x) for a, x in enumerate(self._drift(shift(b)))] for b in self._all
+        ]
+        diffusion = [entry * _HALF for entry in self._spread(shift(), self._adjoint, "deltaD")]
         forcing = [self._dot([column[a] for column in columns], self._delta) + diffusion[a] for a in self._all]
         return self._dot(self._row, forcing)
 

@@ -43,6 +43,10 @@ class FixedPoint:
         for known_rank, known_shift, inverse in self._inverses:
             if known_rank == rank and known_shift.top == shift.top:
                 return inverse
+        self._inverses.append((rank, shift, Inverse(self.ring, self.kronecker_rows(rank, shift))))
+        return self._inverses[-1][2]
+
+    def kronecker_rows(self, rank: int, shift: Ratio) -> list[dict[int, Ratio]]:
         position = {index: i for i, index in enumerate(self.indices(rank))}
         rows = []
         for index in position:
@@ -51,10 +55,22 @@ class FixedPoint:
                 for b, entry in self.jacobian[a].items():
                     accumulate(row, (*index[:axis], b, *index[axis + 1 :]), -entry)
             rows.append({position[column]: entry for column, entry in row.items()})
-        self._inverses.append((rank, shift, Inverse(self.ring, rows)))
-        return self._inverses[-1][2]
+        return rows
 
-    def solve(self, rank: int, shift: Ratio, right: Symmetric) -> Symmetric:
+    def name(self, stem: str, index: Index, value: Ratio) -> Ratio:
+        """Offers an intermediate result a name, which the compact form takes up."""
+        return value
+
+    def conjugate(self, value: Ratio) -> Ratio:
+        return value.conjugate()
+
+    def propagator(self, s: Ratio) -> list[list[Ratio]]:
+        """The columns of F = (s - J)⁻¹."""
+        every = range(self.species)
+        return [self.resolvent(1, s).solve([self.ring.constant(int(a == b)) for a in every]) for b in every]
+
+    def solve(self, rank: int, shift: Ratio, right: Symmetric, stem: str) -> Symmetric:
+        """`stem` is what the solution is called."""
         if not any(right.values()):
             return {}
         indices, zero = self.indices(rank), self.ring.constant(0)

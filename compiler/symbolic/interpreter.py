@@ -41,7 +41,7 @@ class Interpreter:
                         accumulate(total, index, entry * _orderings(index))
             shift = self._point.ring.total(s for leg, s in enumerate(self._shifts) if tensor.legs >> leg & 1)
             entries = {index: coefficient * Fraction(1, _orderings(index)) for index, coefficient in total.items()}
-            known[tensor] = self._point.solve(tensor.rank, shift, entries)
+            known[tensor] = self._point.solve(tensor.rank, shift, entries, _stem(tensor))
         return known[tensor]
 
     def contract(self, tensor: Symmetric, vector: Sequence[Ratio]) -> Symmetric:
@@ -77,6 +77,13 @@ class Interpreter:
                 for key, coefficient in _product(own, self._joined(factors[1:], tuple(left.elements()))).items():
                     accumulate(total, key, coefficient)
         return total
+
+
+def _stem(tensor: Tensor) -> str:
+    usual = {(2, 0): "sigma", (1, 1): "epsilon", (3, 0): "kappa", (2, 1): "rho"}
+    return (
+        None if tensor.legs else usual.get((tensor.rank, tensor.order))
+    ) or f"{'L' if tensor.legs else 'K'}{tensor.rank}{tensor.order}"
 
 
 def _orderings(index: Index) -> int:

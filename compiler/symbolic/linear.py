@@ -14,7 +14,7 @@ class Inverse:
         self._rows = [{column: entry for column, entry in row.items() if entry} for row in rows]
         self._minors: dict[tuple[tuple[int, ...], tuple[int, ...]], Ratio] = {}
         self._reciprocals: dict[tuple[int, ...], Ratio] = {}
-        self.blocks = _irreducible_blocks(self._rows)
+        self.blocks = irreducible_blocks(self._rows)
 
     def determinant(self, block: tuple[int, ...]) -> Ratio:
         return self._minor(block, block)
@@ -31,11 +31,11 @@ class Inverse:
             if block not in self._reciprocals:
                 self._reciprocals[block] = self.determinant(block).inverse()
             for column, unknown in enumerate(block):
-                top = ring.total(self._cofactor(block, row, column) * value for row, value in enumerate(known) if value)
+                top = ring.total(self.cofactor(block, row, column) * value for row, value in enumerate(known) if value)
                 solution[unknown] = ring.cancel(top * self._reciprocals[block])
         return solution
 
-    def _cofactor(self, block: tuple[int, ...], row: int, column: int) -> Ratio:
+    def cofactor(self, block: tuple[int, ...], row: int, column: int) -> Ratio:
         minor = self._minor(block[:row] + block[row + 1 :], block[:column] + block[column + 1 :])
         return -minor if (row + column) % 2 else minor
 
@@ -52,7 +52,7 @@ class Inverse:
         return self._minors[rows, columns]
 
 
-def _irreducible_blocks(rows: Sequence[dict[int, Ratio]]) -> list[tuple[int, ...]]:
+def irreducible_blocks(rows: Sequence[dict[int, Ratio]]) -> list[tuple[int, ...]]:
     """The strongly connected sets of unknowns, each after those that it depends on."""
     reach = [1 << i | sum(1 << j for j in row if j != i) for i, row in enumerate(rows)]
     for via in range(len(rows)):

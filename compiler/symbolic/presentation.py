@@ -12,39 +12,54 @@ from .ratios import Polynomial, Ratio
 _LARGEST_FACTORED = 3000  # terms; a longer numerator hardly ever has a factor
 
 
-def _collected(ring: ExactRing, polynomial: Polynomial, s: Formula) -> Formula:
-    """By powers of s, with each coefficient factored."""
-    parts = ring.coefficients(polynomial, s)
-    show = ring.factored if len(polynomial) <= _LARGEST_FACTORED else ring.expanded
-    return sympy.Add(*(show(part) * s**power for power, part in enumerate(parts) if not part.is_zero()))
+def _mostly_positive(terms: list[Formula], deciding: slice = slice(None)) -> tuple[int, Formula]:
+    """A sign, and the sum of the terms times it."""
+    negative = sum(bool(term.as_coeff_Mul()[0] < 0) for term in terms[deciding])
+    sign = -1 if 2 * negative > len(terms[deciding]) else 1
+    return sign, sympy.Add(*(sympy.Mul(sign, *sympy.Mul.make_args(term)) for term in terms))
 
 
-def _numerator(ring: ExactRing, top: Polynomial, s: Formula, is_real: bool) -> list[Formula]:
+def _collected(ring: ExactRing, polynomial: Polynomial, laplace: Mapping[Formula, Formula]) -> tuple[int, Formula]:
+    """By powers of the first s, with each coefficient factored, and with few minus signs: a sign and the rest."""
+    # Each product is made in one step, since SymPy multiplies a number into a sum that is its only partner.
+    s, terms, power = next(iter(laplace)), [], 0
+    for power, part in enumerate(ring.coefficients(polynomial, s)):
+        content, factors = ring.factorise(part) if len(polynomial) <= _LARGEST_FACTORED else (None, [(part, 1)])
+        shown = [laplace[s] ** power, sympy.S.One if content is None else ring.expanded(content)]
+        for factor, times in factors:
+            sign, total = _mostly_positive(list(sympy.Add.make_args(ring.expanded(factor).xreplace(laplace))))
+            shown += [sign ** int(times), total ** int(times)]
+        terms += [term for term in sympy.Add.make_args(sympy.Mul(*shown)) if term != 0]
+    return _mostly_positive(terms, slice(-1, None) if power else slice(None))  # the highest power leads
+
+
+def _numerator(ring: ExactRing, top: Polynomial, is_real: bool) -> list[tuple[Polynomial, int]]:
     if top.is_zero() or len(top) > _LARGEST_FACTORED:
-        return [_collected(ring, top, s)]
+        return [(top, 1)]
     content, factors = ring.factorise(top)
-    shown, paired = [ring.expanded(content)], ring.constant(1).top
+    shown, paired = [(content, 1)], ring.constant(1).top
     for factor, power in factors:
         if is_real and ring.reflect(factor) not in (factor, -factor):
             paired = ring.multiply(paired, factor**power)
         else:
-            shown.append(_collected(ring, factor, s) ** int(power))
-    return [*shown, _collected(ring, paired, s)]
+            shown.append((factor, int(power)))
+    return [*shown, (paired, 1)]
 
 
 def present(ring: ExactRing, ratio: Ratio, laplace: Mapping[Formula, Formula], *, is_real: bool = False) -> Formula:
     """`laplace` gives each s as iω. If `is_real`, conjugate factors are multiplied out."""
-    ratio, s = ring.cancel(ratio), next(iter(laplace))
-    bottom, sign = [], 1
+    ratio = ring.cancel(ratio)
+    factors = _numerator(ring, ratio.top, is_real)
     for factor, power in ratio.bottom.items():
         polynomial, (mirrored, unit) = ring.factors[factor], ring.mirror(factor)
         if is_real and mirrored != factor:
             if mirrored < factor:
                 continue
             polynomial = ring.multiply(polynomial, ring.reflect(polynomial))
-            sign *= ring.expanded(unit) ** power
-        bottom.append(_collected(ring, polynomial, s) ** -power)
-    return sympy.Mul(sign, *(part.xreplace(laplace) for part in (*_numerator(ring, ratio.top, s, is_real), *bottom)))
+            factors.append((unit, power))
+        factors.append((polynomial, -power))
+    collected = [(_collected(ring, polynomial, laplace), power) for polynomial, power in factors]
+    return sympy.Mul(*(sympy.sympify(part) ** power for parts, power in collected for part in parts))
 
 
 def inverse_laplace(ring: ExactRing, ratio: Ratio, s: Formula, time: Formula) -> Formula:

@@ -27,6 +27,7 @@ class Reduction:
                 symbol = self.new_symbol(f"{parameter.name}_0") if parameter.kind == "initial value" else own
                 self.symbols[parameter.name] = self._parameters[own] = symbol
         self.values = {symbol: process.values[name] for name, symbol in self.symbols.items()}
+        self.totals: dict[Formula, Formula] = {}  # a symbol for each conserved sum, which keeps it in one piece
         self.independent, self.unknowns, self.state = self._remove_conserved()
         self._current = self._parameters | dict(zip(map(sympy.Symbol, process.species), self.state, strict=True))
 
@@ -42,6 +43,7 @@ class Reduction:
             raise SteadyStateError(
                 "there is no isolated steady state with every species present to expand around"
             ) from None
+        self.steps = found.solved  # each in terms of those before it
         self.solved: dict[Formula, Formula] = {}  # rational in the parameters and the unknowns that are left
         for unknown, value in found.solved:
             self.solved[unknown] = substitute(value, self.solved)
@@ -94,8 +96,13 @@ class Reduction:
         unknowns = list(state.values())
         start = [self._parameters[sympy.Symbol(name)] for name in process.species]
         for row, pivot in enumerate(pivots):
-            moved = (laws[row, order.index(i)] * (start[i] - state[i]) for i in independent)
-            state[order[pivot]] = start[order[pivot]] + sympy.Add(*moved)
+            row_of = {i: laws[row, order.index(i)] for i in independent}
+            total = start[order[pivot]] + sympy.Add(*(weight * start[i] for i, weight in row_of.items()))
+            # Elimination takes every symbol as positive, which a difference need not be.
+            if total.is_Add and not any(weight.could_extract_minus_sign() for weight in row_of.values()):
+                self.totals[symbol := self.new_symbol(f"T_{process.species[order[pivot]]}")] = total
+                total = symbol
+            state[order[pivot]] = total - sympy.Add(*(weight * state[i] for i, weight in row_of.items()))
         return independent, unknowns, [state[i] for i in range(count)]
 
     def _positive_root(self, found: Elimination) -> dict[Formula, Formula]:
@@ -105,16 +112,20 @@ class Reduction:
         (a, b, c), unknown = quadratic, found.unknowns[0]
         spread = sympy.sqrt(sympy.factor(b * b - 4 * a * c))
         roots = [sympy.sqrt(sympy.factor(-c / a))] if b == 0 else [(-b + sign * spread) / (2 * a) for sign in (1, -1)]
-        values = {symbol.name: value for symbol, value in self.values.items()}
+        values = self._numbers()
         state = [substitute(x, self.solved) for x in self.state]
         good = [r for r in roots if all(value_of(x, values | {unknown.name: value_of(r, values)}) > 0 for x in state)]
         return {unknown: good[0]} if len(good) == 1 else {}
+
+    def _numbers(self) -> dict[str, float]:
+        values = {symbol.name: value for symbol, value in self.values.items()}
+        return values | {symbol.name: value_of(total, values) for symbol, total in self.totals.items()}
 
     def doubt(self) -> str | None:
         """Why the closed-form steady state is not the one to expand around at the model's own values, if it is not."""
         if self.left:
             return None
-        values = {symbol.name: value for symbol, value in self.values.items()}
+        values = self._numbers()
         for unknown, formula in (self.root | self.solved).items():
             values[unknown.name] = value_of(formula, values)
         for name, formula in zip(self._process.species, self.state, strict=True):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model import Model
 from ..runtime.arguments import Floats
+from ..runtime.model import core_of
 from .answer import Answer
 from .process import ExactProcess
 
@@ -42,7 +43,9 @@ def _other_basins(model: Model, process: ExactProcess, answer: Answer, mean: Flo
         chosen = np.random.default_rng(0).choice(len(states), _MOST_STARTS, p=odds)
         states, weights = states[chosen], odds[chosen] / odds[chosen].sum()
     params = process.params | process.as_initial_values(model, states)
-    ends = model._quietly("mean", process.species, params=params, size=process.size, order=0, units="molecules")[0]
+    ends = core_of(model).quietly(
+        "mean", process.species, params=params, size=process.size, order=0, units="molecules"
+    )[0]
     ends = np.broadcast_to(ends, states.shape)
     is_lost = np.isnan(ends).any(axis=1)
     is_elsewhere = ~is_lost & (abs(ends - mean) > 0.01 * spread + 1e-6 * mean).any(axis=1)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from ..progress import Progress
 from ..runtime.arguments import Floats
 from ..runtime.errors import ModelError
 from ..runtime.threads import run_on_threads
@@ -106,7 +107,13 @@ def _free_species(change: Floats, spread: Floats) -> list[int]:
 
 
 def solve_master_equation(
-    process: ExactProcess, readout: Readout, mean: Floats, spread: Floats, omega: Floats, threads: int
+    process: ExactProcess,
+    readout: Readout,
+    mean: Floats,
+    spread: Floats,
+    omega: Floats,
+    threads: int,
+    progress: Progress,
 ) -> Answer:
     """`mean` and `spread` only say where to start looking."""
     if (2 * spread.max() + 1) > MOST_STATES or mean.max() > 2**52:
@@ -119,6 +126,7 @@ def solve_master_equation(
             sides = np.array([box.below, box.above])
             reach = np.where(sides >= min(sides.max(), _WANTED_EDGE / sides.size), 1.3 * reach + 1, reach)
         low, high = np.maximum(centre[free] - np.ceil(reach[0]), 0), centre[free] + np.ceil(reach[1])
+        progress.begin(f"Master equation: a box of {np.prod(high - low + 1):,.0f} states", None)
         try:
             box = _Box(process, centre, free, low, high)
         except TooManyStates:
@@ -131,7 +139,9 @@ def solve_master_equation(
 
     def solve_at(k: int) -> None:
         spectrum[:, k] = box.spectrum(deviation, omega[k])
+        progress.advance()
 
+    progress.begin(f"Master equation: the spectrum of {len(box.states):,} states", len(omega))
     run_on_threads(solve_at, range(len(omega)), min(threads, 8), [0])
     values = {
         "mean": exact_mean,

@@ -1,36 +1,41 @@
 """The exact process at one parameter set, through C generated from the model's propensities."""
 
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
-from ..model import Model, make_runnable
+from ..model import Model
+from ..parts import part_of
 from ..runtime.arguments import Floats, Sets
 from ..runtime.artifact import Artifact
 from ..runtime.binary import import_binary
 from ..runtime.errors import ArgumentError, ModelError
+from ..runtime.model import core_of
 from .answer import Readout
+
+
+def _load(part: Artifact) -> ModuleType:
+    assert part.binary is not None
+    return import_binary(part.binary)
 
 
 class ExactProcess:
     """All in molecules. `params` is the parameter set at which the expansion has the same conserved totals."""
 
     def __init__(self, model: Model, params: Mapping[str, ArrayLike] | None, size: ArrayLike | None) -> None:
-        sets = Sets(params, size, model._parameter_places)
+        sets = Sets(params, size, core_of(model).parameters)
         if sets.arrays:
             raise ArgumentError("check takes one parameter set and one size, not arrays")
-        self.species: list[str] = model._about["state"]
+        self.species: list[str] = core_of(model).about["state"]
         steady = model.mean(self.species, params=params, size=size, order=0, units="molecules")
-        own = model._artifact
-        binary = make_runnable(Artifact({}, own.simulator_header, own.simulator_source, "", "")).binary
-        assert binary is not None
-        module = import_binary(binary)
+        module = part_of(core_of(model), "simulator", _load, "check it")
         self.ffi, self.lib = module.ffi, module.lib
-        self.channels = [channel["name"] for channel in model._about["channels"]]
-        self.parameters, self.size = model._kernel.parameters(sets.scalars)
+        self.channels = [channel["name"] for channel in core_of(model).about["channels"]]
+        self.parameters, self.size = core_of(model).kernel.parameters(sets.scalars)
         self.change = np.zeros((len(self.channels), len(self.species)))
         self.per_unit, start = np.empty((2, len(self.species)))
         self.lib.simulator_describe(self.parameters, self.size, *map(self.pointer, (self.change, self.per_unit, start)))
@@ -56,10 +61,10 @@ class ExactProcess:
 
     def readout(self, model: Model, names: list[str], units: str) -> Readout:
         """How some species and rules follow from the molecule numbers."""
-        outputs = [output["name"] for output in model._about["outputs"]]
+        outputs = [output["name"] for output in core_of(model).about["outputs"]]
         weights, volumes = np.zeros((len(outputs), len(self.species) + 1)), np.zeros(len(outputs))
         if hasattr(self.lib, "simulator_outputs"):
-            at_start = model._kernel.parameters(Sets(self.params, None, model._parameter_places).scalars)[0]
+            at_start = core_of(model).kernel.parameters(Sets(self.params, None, core_of(model).parameters).scalars)[0]
             self.lib.simulator_outputs(at_start, self.pointer(weights), self.pointer(volumes))
         elif others := [name for name in names if name not in self.species]:
             raise ModelError(f"this model was saved by an earlier kampen; to check {others[0]}, compile it again")

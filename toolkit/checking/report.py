@@ -1,16 +1,23 @@
 """What `kampen.check` returns."""
 
+import html
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..model import PathLike
 from ..runtime.arguments import Floats
+from ..runtime.html import html_table
 from ..tables import format_table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True)
+MOST_DRAWN = 9  # species
+
+
+@dataclass(frozen=True, repr=False)
 class Report:
     """Each order of the expansion beside an independent answer. Print it for the table of errors.
 
@@ -22,6 +29,7 @@ class Report:
         details: `states` and `edge_probability`, or `events` and `seed`.
         excursions: the ways in which the exact process leaves the steady state's neighbourhood.
         remarks: anything else that bears on the comparison.
+        curves: finer frequencies, and the expansion's spectra there for the first few species.
     """
 
     name: str
@@ -36,6 +44,7 @@ class Report:
     details: dict[str, float]
     excursions: list[str]
     remarks: list[str]
+    curves: tuple[Floats, Floats] | None = None
 
     @property
     def errors(self) -> dict[str, Floats]:
@@ -64,11 +73,37 @@ class Report:
                 rows.append(row)
         return rows
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the spectra, and each order's errors."""
-        from ..plots.curves import plot_report
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the spectra, and each order's errors. The figure is saved if there is a path."""
+        from ..plots.comparison import Comparison, plot_comparison
 
-        plot_report(self, path)
+        drawn, is_sampled = slice(MOST_DRAWN), self.method == "simulation"
+        source = "simulation" if is_sampled else "master equation"
+        omega, curves = self.curves or (self.omega, self.expansion["spectrum"])
+        comparison = Comparison(
+            title=f"{self.name} at size {self.size:g}, against the {source}"
+            + f" (the first {MOST_DRAWN} of {len(self.species)} species)" * (len(self.species) > MOST_DRAWN),
+            source=source,
+            species=self.species[drawn],
+            curves=(omega, curves[:, drawn]),
+            points=(self.omega, self.exact["spectrum"], self.uncertainty["spectrum"] if is_sampled else None),
+            errors={name: errors[:, drawn] for name, errors in self.errors.items()},
+            noise={name: self._relative(name, x)[drawn] for name, x in self.uncertainty.items() if is_sampled},
+        )
+        return plot_comparison(path, comparison)
+
+    def __repr__(self) -> str:
+        return f"<Report of {self.name!r} at size {self.size:g}: {len(self.species)} species, method {self.method}>"
+
+    def _repr_html_(self) -> str:
+        orders = [f"error of order {k}" for k in range(len(self.expansion["mean"]))]
+        rows = [
+            [name, species, *(f"{x:.1e}" for x in errors[:, i])]
+            for name, errors in self.errors.items()
+            for i, species in enumerate(self.species[:MOST_DRAWN])
+        ]
+        table = html_table(str(self).partition("\n")[0], [["quantity", "species", *orders], *rows], has_header=True)
+        return table + "".join(f"<p>Note: {html.escape(text)}.</p>" for text in self.excursions + self.remarks)
 
     def __str__(self) -> str:
         if self.method == "master":

@@ -11,17 +11,20 @@ from numpy.typing import ArrayLike
 from .. import grids
 from ..compiler.options import whole_number
 from ..model import Model, Source, as_model
+from ..progress import Progress
 from ..runtime.arguments import Floats, as_floats, check_finite, thread_count
+from ..runtime.core import Species
 from ..runtime.diagnosis import warn
 from ..runtime.errors import AccuracyWarning, ArgumentError, ModelError
-from ..runtime.model import Species
+from ..runtime.model import core_of
 from .excursions import find_excursions
 from .master import TooManyStates, solve_master_equation
 from .process import ExactProcess
-from .report import Report
+from .report import MOST_DRAWN, Report
 from .simulation import highest_frequency, plan_simulation, simulate
 
 _FREQUENCIES = 36
+_FINER = 6
 
 
 def check(
@@ -37,6 +40,7 @@ def check(
     seed: int = 0,
     events: float = 5e8,
     threads: int | None = None,
+    progress: bool | None = None,
 ) -> Report:
     """Set each order's means, variances and spectra beside an independent answer.
 
@@ -47,6 +51,7 @@ def check(
         method: "auto" solves the master equation if its states are few enough, and otherwise simulates.
         seed, events: for a simulation. `events` is its budget.
         threads: by default every core. The result does not depend on it.
+        progress: show a bar; by default if standard error is a terminal.
     """
     if method not in ("auto", "master", "simulation"):
         raise ArgumentError(f'method must be "auto", "master" or "simulation", not {method!r}')
@@ -64,18 +69,18 @@ def check(
     relaxation = -1 / eigenvalues[0].real
 
     answer, readout = None, process.readout(model, names, units)
-    if method != "simulation":
-        try:
-            answer = solve_master_equation(
-                process, readout, mean, spread, _frequencies(omega, eigenvalues, math.inf), threads
-            )
-        except TooManyStates:
-            if method == "master":
-                raise
-    if answer is None:
-        wanted = _frequencies(omega, eigenvalues, highest_frequency(eigenvalues))
-        schedule = plan_simulation(process, mean, relaxation, max(abs(wanted).max(), abs(eigenvalues[0])), events)
-        answer = simulate(process, readout, mean, schedule, wanted, seed, threads)
+    with Progress(progress) as bar:
+        if method != "simulation":
+            try:
+                wanted = _frequencies(omega, eigenvalues, math.inf)
+                answer = solve_master_equation(process, readout, mean, spread, wanted, threads, bar)
+            except TooManyStates:
+                if method == "master":
+                    raise
+        if answer is None:
+            wanted = _frequencies(omega, eigenvalues, highest_frequency(eigenvalues))
+            schedule = plan_simulation(process, mean, relaxation, max(abs(wanted).max(), abs(eigenvalues[0])), events)
+            answer = simulate(process, readout, mean, schedule, wanted, seed, threads, bar)
 
     excursions = find_excursions(model, process, answer, mean, spread, relaxation)
     for excursion in excursions:
@@ -91,6 +96,7 @@ def check(
         exact=answer.values,
         uncertainty=answer.errors,
         expansion=_expansion(model, names, answer.omega, order=order, units=units, **at),
+        curves=_curves(model, names, answer.omega, eigenvalues, order=order, units=units, **at),
         details=answer.details,
         excursions=excursions,
         remarks=answer.remarks + rounding,
@@ -98,13 +104,13 @@ def check(
 
 
 def _checked_species(model: Model, species: Species, order: int | None, units: str) -> list[str]:
-    outputs, state = model._about["outputs"], model._about["state"]
+    outputs, state = core_of(model).about["outputs"], core_of(model).about["state"]
     changing = [x["name"] for x in outputs if x["name"] in state or (x.get("is_tied") and not x["is_rule"])]
-    names = changing if species is None else model._ids(species)
-    model._request(names, order, False, units)
+    names = changing if species is None else core_of(model).ids(species)
+    core_of(model).request(names, order, False, units)
     if not names:
         raise ArgumentError("give at least one species")
-    model._diagnostician.check_steady([model._output_places[name] for name in names], raises=True)
+    core_of(model).diagnostician.check_steady([core_of(model).outputs[name] for name in names], raises=True)
     return names
 
 
@@ -119,10 +125,17 @@ def _frequencies(omega: ArrayLike | None, eigenvalues: Any, highest: float) -> F
 
 
 def _expansion(model: Model, names: list[str], omega: Floats, **how: Any) -> dict[str, Floats]:
-    """Without warnings of a breakdown, which the table shows better."""
     terms = {
-        "mean": model._quietly("mean", names, terms=True, **how)[0],
-        "variance": model._quietly("covariance", names, terms=True, **how)[0].diagonal(axis1=1, axis2=2),
-        "spectrum": model._quietly("spectrum", names, omega, terms=True, **how)[0],
+        "mean": model.mean(names, terms=True, **how),
+        "variance": model.variance(names, terms=True, **how),
+        "spectrum": model.spectrum(omega, names, terms=True, **how),
     }
     return {name: values.cumsum(axis=0) for name, values in terms.items()}
+
+
+def _curves(model: Model, names: list[str], omega: Floats, eigenvalues: Any, **how: Any) -> tuple[Floats, Floats]:
+    """The spectra on a grid that is fine enough to draw."""
+    ordered = np.unique(omega)
+    between = np.interp(np.arange(_FINER * (len(ordered) - 1) + 1) / _FINER, np.arange(len(ordered)), ordered)
+    fine = np.union1d(between, grids.frequencies(eigenvalues).clip(ordered[0], ordered[-1]))
+    return fine, core_of(model).quietly("spectrum", names[:MOST_DRAWN], fine, terms=True, **how)[0].cumsum(axis=0)

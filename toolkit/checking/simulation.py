@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import welch
 
+from ..progress import Progress
 from ..runtime.arguments import Floats
+from ..runtime.breakdown import rounded_up
 from ..runtime.errors import ModelError
 from ..runtime.threads import run_on_threads
 from .answer import Answer, Readout, law_remarks
@@ -20,6 +22,7 @@ _SEGMENT = 80  # in relaxation times; Hann's window then lowers the sharpest pea
 _OVERSAMPLING = 8  # the Nyquist frequency over the highest that is reported
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 2, 400
 _MOST_NUMBERS = 2**23  # in the record of one replica
+_RESONANT = 0.7  # frequency over decay rate, from which a mode can raise a peak
 _KEPT_STATES = 256
 _EVENTS_PER_SECOND = 1e8  # over the number of channels, plus a few
 
@@ -35,7 +38,8 @@ class Schedule:
 
 def highest_frequency(eigenvalues: NDArray[np.complex128]) -> float:
     """Beyond this, the record of a stiff model would be all samples and no length."""
-    return float(max(100 * -eigenvalues[0].real, 3.5 * abs(eigenvalues[0])))
+    resonances = eigenvalues[abs(eigenvalues.imag) > -_RESONANT * eigenvalues.real]  # never to be left out
+    return float(max(100 * -eigenvalues[0].real, 3.5 * abs(eigenvalues[0]), 3.5 * abs(resonances).max(initial=0)))
 
 
 def plan_simulation(process: ExactProcess, mean: Floats, relaxation: float, top: float, budget: float) -> Schedule:
@@ -48,10 +52,14 @@ def plan_simulation(process: ExactProcess, mean: Floats, relaxation: float, top:
     least = burn_in_events + _FEWEST_SEGMENTS * segment_cost
     if not least <= budget:
         seconds = least * (len(process.channels) + 4) / 4 / _EVENTS_PER_SECOND
+        recording = _FEWEST_SEGMENTS * REPLICAS * segment * len(mean)  # the same at any size
+        smaller = float(f"{0.9 * process.size * (budget - recording) / (least - recording):.2g}")
         raise ModelError(
             f"simulation is hopeless at size {process.size:.6g}: the roughest answer takes {least:.2g} events "
-            f"(about {seconds:.2g} s on one core), and the budget is {budget:.2g}. Check at a smaller size, where the "
-            "expansion can only be worse, or raise the budget (events= or --events)"
+            f"(about {seconds:.2g} s on one core), and the budget is {budget:.2g}. Raise it to "
+            f"{rounded_up(least):g} (events= or --events)"
+            + f", or check at a size of {smaller:g} or less, where the expansion can only be worse"
+            * (budget > recording)
         )
     room = _MOST_NUMBERS // (segment * len(mean))
     if room < _FEWEST_SEGMENTS:
@@ -85,7 +93,14 @@ def run_replica(
 
 
 def simulate(
-    process: ExactProcess, readout: Readout, mean: Floats, schedule: Schedule, omega: Floats, seed: int, threads: int
+    process: ExactProcess,
+    readout: Readout,
+    mean: Floats,
+    schedule: Schedule,
+    omega: Floats,
+    seed: int,
+    threads: int,
+    progress: Progress,
 ) -> Answer:
     """The spectrum is given at those frequencies of Welch's estimate that are nearest to `omega`."""
     spacing = 2 * math.pi / (schedule.segment * schedule.interval)
@@ -102,7 +117,9 @@ def simulate(
         own_mean = averages.mean(axis=0)
         one_sided = welch((averages - own_mean).T, 1 / schedule.interval, nperseg=schedule.segment, detrend=False)[1]
         results[task[0]] = run, own_mean, ((states - own_mean) ** 2).mean(axis=0), one_sided[:, bins] / 2 / gain, kept
+        progress.advance()
 
+    progress.begin("Simulating", REPLICAS)
     run_on_threads(work, enumerate(np.random.SeedSequence(seed).spawn(REPLICAS)), threads, cancel)
     runs, means, variances, spectra, kept = zip(*(results[i] for i in range(REPLICAS)), strict=True)
     offsets = (means - np.mean(means, axis=0)) ** 2 * REPLICAS / (REPLICAS - 1)

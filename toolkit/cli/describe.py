@@ -1,48 +1,19 @@
-"""The commands that show a model without evaluating it: info and derive."""
+"""The command info."""
 
-import copy
-from enum import StrEnum
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from typer import Option
+import warnings
+from collections.abc import Callable
+from typing import Any
 
 from ..compiler.options import Options
-from ..model import is_saved, read
-from ..runtime.arguments import Parameters, Sets
+from ..model import Model, compile, is_saved, load, read
 from ..runtime.artifact import ASSUMED_MOLE, read_artifact
-from ..runtime.atomic import replacing
 from ..runtime.diagnosis import warn, warn_of_assumed_size
-from ..runtime.errors import ArgumentError, ModelError, ModelWarning
+from ..runtime.errors import ArgumentError, Error, ModelWarning
+from ..runtime.model import core_of
 from ..runtime.names import Names
 from ..tables import format_table, printable, write_csv, write_json
 from . import options as o
 from .output import TABLE_SUFFIXES, announce
-
-if TYPE_CHECKING:
-    from ..compiler.network.network import Network
-    from ..compiler.symbolic.closed_forms import ClosedForms
-
-
-def _read_with(path: Path, values: dict[str, float], size: float | None) -> "Network":
-    from dataclasses import replace
-
-    from ..compiler.network.formulas import number
-
-    network = copy.copy(read(path))
-    settable = [name for name in (*network.parameters, *network.species) if name not in network.rules]
-    known = Parameters(
-        {"parameters": [{"name": name, "value": 0, "is_fixed": False} for name in settable], "labels": network._labels}
-    )
-    Sets(values, size, known)  # refuses what is not finite
-    for name, value in zip(map(known.id_of, values), values.values(), strict=True):
-        if name in network.species:
-            network.species[name] = replace(network.species[name], initial=number(value))
-        else:
-            network.parameters[name] = number(value)
-    if size is not None:
-        network.size, network._size_origin = size, "it was given"
-    return network
 
 
 def info(
@@ -54,8 +25,13 @@ def info(
     output: o.Output = None,
     kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
-    """Species, parameters, conservation laws, the size, and the propensity taken for each reaction."""
+    """Species with their units and molecules, parameters, conservation laws, the size, and each propensity."""
     o.check_destinations(model, output, TABLE_SUFFIXES)
+    params = o.parameter_values(values)
+
+    def opened() -> Model:
+        return load(model) if is_saved(model) else compile(model, order=0, **kinetics.keywords())
+
     if is_saved(model):
         if values or size is not None or kinetics.keywords() not in ({}, {"propensities": "mass_action"}):
             raise ArgumentError("info shows a saved model as it was saved; leave out the options that would change it")
@@ -63,16 +39,26 @@ def info(
     else:
         from ..compiler.emit.description import describe_process
         from ..compiler.kinetics.passive import stationary_process
+        from ..compiler.network.network import with_values
 
-        network = _read_with(model, o.parameter_values(values), size)
+        network = with_values(read(model), params, o.size_choice(size)(opened, params))
         about = describe_process(stationary_process(network, Options(**kinetics.keywords())))
     for remark in about["remarks"]:
         warn(remark, ModelWarning)
     if about.get("size_origin") == ASSUMED_MOLE:
         warn_of_assumed_size()
-    sections = _sections(about, o.names(species))
+    steady, obstacle = _steady_state(opened, params, about["size"])
+    sections = _sections(about, o.names(species), steady)
     print(printable(f"{about['name']}: {len(about['state'])} changing species, {about['independent']} independent"))
-    print(f"size Ω = {about['size']:g} molecules in one unit of amount")
+    origin = about.get("size_origin", "it was saved so") or "the model names no substance unit"
+    print(printable(f"size Ω = {about['size']:g} molecules in one unit of amount, since {origin}"))
+    if time_unit := about.get("units", {}).get(""):
+        print(printable(f"time is in {time_unit}"))
+    print(
+        printable(f"no molecule numbers: {obstacle}")
+        if obstacle
+        else "--size X=100 picks the size that gives X 100 molecules"
+    )
     if "order" in about:
         print(f"compiled to order {about['order']} with {about['points']} points; method {about['method']}")
     elif order is not None:
@@ -96,6 +82,24 @@ def info(
         announce(output)
 
 
+def _steady_state(
+    opened: Callable[[], Model], params: dict[str, float], size: float
+) -> tuple[dict[str, tuple[float, float]], str | None]:
+    """Each output's steady value and molecules, or why there are none."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            core = core_of(model := opened())
+            model.eigenvalues(params=params)
+    except Error as error:
+        return {}, str(error).partition("\n")[0]
+    names = core.outputs.ids
+    means = core.quietly("mean", names, params=params, size=size, order=0)[0].tolist()
+    return dict(
+        zip(names, zip(means, core.molecules(names, params=params, size=size).tolist(), strict=True), strict=True)
+    ), None
+
+
 def _cost(about: dict[str, Any], order: int) -> str:
     from ..compiler.expansion.cost import check_affordable, estimate
 
@@ -106,8 +110,11 @@ def _cost(about: dict[str, Any], order: int) -> str:
     )
 
 
-def _sections(about: dict[str, Any], chosen: list[str]) -> dict[str, list[dict[str, Any]]]:
+def _sections(
+    about: dict[str, Any], chosen: list[str], steady: dict[str, tuple[float, float]]
+) -> dict[str, list[dict[str, Any]]]:
     values, outputs = {p["name"]: p["value"] for p in about["parameters"]}, {x["name"]: x for x in about["outputs"]}
+    units = about.get("units", {})
     chosen = list(map(Names("species", outputs, about["labels"]).id_of, chosen))
 
     def labelled(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -133,6 +140,8 @@ def _sections(about: dict[str, Any], chosen: list[str]) -> dict[str, list[dict[s
                     "role": role(name),
                     "quantity": "amount" if outputs[name]["is_amount"] else "concentration",
                     "initial": values.get(name),
+                    **({"unit": units.get(name)} if units.keys() - {""} else {}),
+                    **(dict(zip(("steady", "molecules"), steady[name], strict=True)) if steady else {}),
                 }
                 for name in chosen or outputs
             ]
@@ -151,97 +160,3 @@ def _sections(about: dict[str, Any], chosen: list[str]) -> dict[str, list[dict[s
         "conservation_laws": [{"total": law} for law in about["laws"]],
         "reactions": about["channels"],
     }
-
-
-class Quantity(StrEnum):
-    mean = "mean"
-    variance = "variance"
-    spectrum = "spectrum"
-    cross_spectrum = "cross_spectrum"
-    parts = "parts"
-    autocorrelation = "autocorrelation"
-
-
-def derive(
-    model: o.ModelFile,
-    values: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Put in a number for a parameter. Repeatable.")
-    ] = None,
-    fixed: o.Fixed = None,
-    size: Annotated[float | None, Option(help="Put in a number for Ω.")] = None,
-    order: o.Order = None,
-    species: o.SpeciesNames = None,
-    quantities: Annotated[
-        list[Quantity] | None, Option("--quantity", help="Repeatable. By default mean, variance and spectrum.")
-    ] = None,
-    latex: Annotated[bool, Option("--latex", help="Print LaTeX.")] = False,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write a .csv, .json or .tex file.")
-    ] = None,
-    kinetics: o.Kinetics = o.AS_IN_THE_FILE,
-) -> None:
-    """Closed forms, term by term."""
-    from ..compiler.network.formulas import number
-    from ..deriving import derive as run_derive
-
-    o.check_destinations(model, output, (*TABLE_SUFFIXES, ".tex"))
-    if is_saved(model):
-        raise ModelError(f"{model} is a saved model, which holds C and no formulas; derive needs the model file")
-    numbers = o.parameter_values(values)
-    network = _read_with(model, numbers, size)
-    forms = run_derive(
-        network, order=1 if order is None else order, fixed=[*numbers, *o.names(fixed)], **kinetics.keywords()
-    )
-    wanted = quantities or [Quantity.mean, Quantity.variance, Quantity.spectrum]
-    print(printable(f"{network.name}, at size {forms.size if size is None else f'{size:g}'}"))
-    rows = []
-    for quantity, names, term, formula in _formulas(forms, wanted, o.names(species) or forms.species):
-        formula = formula if size is None else formula.xreplace({forms.size: number(size)})
-        rows.append(
-            {
-                "quantity": quantity,
-                "species": names,
-                "term": term,
-                "formula": str(formula),
-                "latex": forms.latex(formula),
-            }
-        )
-        if output is None:
-            print(f"\n{_caption(rows[-1])}:\n  {rows[-1]['latex' if latex else 'formula']}")
-    if output:
-        _write_formulas(output, network.name, rows)
-
-
-def _caption(row: dict[str, str]) -> str:
-    return row["quantity"] + (f" of {row['species']}, {row['term']}" if row["species"] else "")
-
-
-def _formulas(forms: "ClosedForms", wanted: list[Quantity], names: list[str]) -> Any:
-    for equation in forms.equations:
-        yield "the steady state obeys", "", "", equation
-    for quantity in wanted:
-        if quantity == Quantity.cross_spectrum:
-            if len(names) < 2:
-                raise ArgumentError("a cross-spectrum needs two species")
-            groups = [[a, b] for i, a in enumerate(names) for b in names[i + 1 :]]
-        else:
-            groups = [[name] for name in names]
-        for group in groups:
-            if quantity == Quantity.parts:
-                yield from (("spectrum", group[0], part, x) for part, x in forms.spectrum_parts(group[0]).items())
-            else:
-                for k, term in enumerate(getattr(forms, quantity)(*group, terms=True)):
-                    yield quantity.value, " and ".join(group), f"term {k}", term
-
-
-def _write_formulas(output: Path, name: str, rows: list[dict[str, str]]) -> None:
-    if output.suffix.lower() == ".json":
-        write_json(output, {"model": name, "formulas": rows})
-    elif output.suffix.lower() == ".csv":
-        write_csv(output, rows[0], (row.values() for row in rows))
-    else:
-        with replacing(output) as temporary:
-            temporary.write_text(
-                "".join(f"% {_caption(row)}\n\\[ {row['latex']} \\]\n" for row in rows), encoding="utf-8"
-            )
-    announce(output)

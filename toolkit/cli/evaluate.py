@@ -10,52 +10,39 @@ from typer import Option
 
 from .. import grids
 from ..runtime.arguments import Floats
+from ..runtime.model import core_of
+from ..tables import printable
 from . import options as o
-from .output import TABLE_SUFFIXES, announce, deliver, heading
+from .call import Call, percent
+from .output import announce, deliver
 
 
-class _Call:
-    """A model with the arguments that the command line gave it."""
+def _show_curves(
+    call: Call, quantity: str, axis: str, grid: Floats, orders: Floats, output: Path | None, plot: Path | None
+) -> None:
+    columns = {f"{name}_order{k}": values[i] for i, name in enumerate(call.species) for k, values in enumerate(orders)}
+    rows = [dict(zip((axis, *columns), row, strict=True)) for row in np.array([grid, *columns.values()]).T.tolist()]
+    # A correlation has no estimate of its own, and takes those of its value at lag 0 and of its transform.
+    omega = grid if quantity == "spectrum" else grids.frequencies(call.model.eigenvalues(params=call.params), 24)
+    errors = call.estimate(["spectrum"] if quantity == "spectrum" else ["variance", "spectrum"], omega)
+    print(call.title)
+    deliver(output, rows, call.content | {axis: grid, quantity: orders}, prints=plot is None)
+    worst = np.max(list(errors.values()), axis=0)
+    listed = ", ".join(f"{name} {percent(x)}" for name, x in zip(call.species, worst, strict=True) if x == x)
+    print(printable(f"estimated error of order {len(orders) - 1}: {listed}"))
+    if plot:
+        from ..plots.curves import plot_curves
 
-    def __init__(
-        self, path: Path, values: list[str] | None, size: float | None, order: int | None, species: list[str] | None,
-        units: o.Units, kinetics: o.Kinetics, output: Path | None, plot: Path | None,
-    ) -> None:  # fmt: skip
-        o.check_destinations(path, output, TABLE_SUFFIXES, plot)
-        self.params = o.parameter_values(values)
-        self.model = o.open_model(path, order, kinetics)
-        self.named = o.names(species) or None
-        self.species = self.named or self.model.species
-        self.size = self.model.size if size is None else size
-        self.how: dict[str, Any] = {"params": self.params, "size": size, "order": order, "units": units.value}
-        self.title = heading(self.model.name, self.size, units, self.params)
-        self.content = {
-            "model": self.model.name,
-            "size": self.size,
-            "units": units.value,
-            "params": self.params,
-            "species": self.species,
-        }
+        plot_curves(plot, call.title, quantity, call.species, grid, orders)
+        announce(plot)
 
-    def by_order(self, quantity: str, *arguments: Any) -> Floats:
-        terms = getattr(self.model, quantity)(*arguments, self.named, terms=True, **self.how)
-        self.content["orders"] = list(range(len(terms)))
-        return np.asarray(terms.cumsum(axis=0))
 
-    def show_curves(
-        self, quantity: str, axis: str, grid: Floats, orders: Floats, output: Path | None, plot: Path | None
-    ) -> None:
-        columns = {
-            f"{name}_order{k}": values[i] for i, name in enumerate(self.species) for k, values in enumerate(orders)
-        }
-        rows = [dict(zip((axis, *columns), row, strict=True)) for row in np.array([grid, *columns.values()]).T.tolist()]
-        print(self.title)
-        deliver(output, rows, self.content | {axis: grid, quantity: orders}, prints=plot is None)
-        if plot:
-            from ..plots.curves import plot_curves
-
-            plot_curves(plot, self.title, quantity, self.species, grid, orders)
-            announce(plot)
+def _relative_noise(call: Call, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The Fano factors, which count molecules, and the coefficients of variation."""
+    core = core_of(call.model)
+    molecules = core.molecules(core.ids(call.species), params=call.params, size=call.size)
+    with np.errstate(all="ignore"):
+        return variance / mean * molecules / mean[0], np.sqrt(variance) / mean
 
 
 def moments(
@@ -69,27 +56,33 @@ def moments(
     plot: o.Plot = None,
     kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
-    """Means, variances and covariances, summed to each order."""
-    call = _Call(model, values, size, order, species, units, kinetics, output, plot)
+    """Means, variances, covariances, Fano factors and coefficients of variation, summed to each order."""
+    call = Call(model, values, size, order, species, units, kinetics, output, plot)
     mean, covariance, names = call.by_order("mean"), call.by_order("covariance"), call.species
-    entries: list[tuple[str, str, str | None, Floats]] = [
-        ("mean", name, None, mean[:, i]) for i, name in enumerate(names)
-    ]
-    entries += [("variance", name, None, covariance[:, i, i]) for i, name in enumerate(names)]
-    entries += [
-        ("covariance", names[i], names[j], covariance[:, i, j])
-        for i, j in zip(*np.triu_indices(len(names), 1), strict=True)
-    ]
-    rows = [
-        {"quantity": quantity, "species": name, "with": other, **{f"order{k}": x for k, x in enumerate(sums.tolist())}}
-        for quantity, name, other, sums in entries
-    ]
+    variance = covariance.diagonal(axis1=1, axis2=2)
+    fano, cv = _relative_noise(call, mean, variance)
+    errors = call.estimate(["mean", "variance"])
+    # A ratio's relative errors add, at worst, and a root halves one.
+    errors |= {"fano": errors["variance"] + errors["mean"], "cv": errors["variance"] / 2 + errors["mean"]}
+
+    def row(quantity: str, name: str, other: str | None, sums: Floats, error: float = np.nan) -> dict[str, Any]:
+        orders = {f"order{k}": x for k, x in enumerate(sums.tolist())}
+        shown = float(error) if output else percent(error)
+        return {"quantity": quantity, "species": name, "with": other, **orders, "estimated_error": shown}
+
+    def own(quantity: str, values: Floats) -> list[dict[str, Any]]:
+        return [row(quantity, name, None, values[:, i], errors[quantity][i]) for i, name in enumerate(names)]
+
+    pairs = zip(*np.triu_indices(len(names), 1), strict=True)
+    rows = own("mean", mean) + own("variance", variance)
+    rows += [row("covariance", names[i], names[j], covariance[:, i, j]) for i, j in pairs]
+    rows += own("fano", fano) + own("cv", cv)
     print(call.title)
-    deliver(output, rows, call.content | {"mean": mean, "covariance": covariance})
+    deliver(output, rows, call.content | {"mean": mean, "covariance": covariance, "fano": fano, "cv": cv})
     if plot:
         from ..plots.curves import plot_moments
 
-        plot_moments(plot, call.title, names, mean, covariance.diagonal(axis1=1, axis2=2))
+        plot_moments(plot, call.title, names, mean, variance)
         announce(plot)
 
 
@@ -106,9 +99,9 @@ def spectrum(
     kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Power spectra, summed to each order. Without --omega, the eigenvalues choose the grid."""
-    call = _Call(model, values, size, order, species, units, kinetics, output, plot)
+    call = Call(model, values, size, order, species, units, kinetics, output, plot)
     grid = grids.frequencies(call.model.eigenvalues(params=call.params)) if omega is None else grids.parse_grid(omega)
-    call.show_curves("spectrum", "omega", grid, call.by_order("spectrum", grid), output, plot)
+    _show_curves(call, "spectrum", "omega", grid, call.by_order("spectrum", grid), output, plot)
 
 
 def correlation(
@@ -124,10 +117,10 @@ def correlation(
     kinetics: o.Kinetics = o.AS_IN_THE_FILE,
 ) -> None:
     """Autocorrelations, summed to each order. JSON also gets the cross-correlations."""
-    call = _Call(model, values, size, order, species, units, kinetics, output, plot)
+    call = Call(model, values, size, order, species, units, kinetics, output, plot)
     grid = grids.lags(call.model.eigenvalues(params=call.params)) if tau is None else grids.parse_grid(tau)
     call.content["cross_correlation"] = matrix = call.by_order("correlation", grid)
-    call.show_curves("correlation", "tau", grid, np.einsum("kiit->kit", matrix), output, plot)
+    _show_curves(call, "correlation", "tau", grid, np.einsum("kiit->kit", matrix), output, plot)
 
 
 class Against(StrEnum):
@@ -157,7 +150,7 @@ def check(
     """Set each order beside the exact master equation, or an exact simulation."""
     from ..checking.run import check as run_check
 
-    call = _Call(model, values, size, order, species, units, kinetics, output, plot)
+    call = Call(model, values, size, order, species, units, kinetics, output, plot)
     grid = None if omega is None else grids.parse_grid(omega)
     report = run_check(
         call.model,
@@ -170,7 +163,8 @@ def check(
         **call.how,
     )
     print(report)
-    deliver(output, report.rows(), asdict(report) | {"errors": report.errors, "params": call.params}, prints=False)
+    content = {key: value for key, value in asdict(report).items() if key != "curves"}
+    deliver(output, report.rows(), content | {"errors": report.errors, "params": call.params}, prints=False)
     if plot:
         report.plot(plot)
         announce(plot)

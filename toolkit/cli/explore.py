@@ -10,6 +10,7 @@ import numpy as np
 from typer import Argument, Option
 
 from .. import grids
+from ..accuracy import TOLERANCE
 from ..runtime.errors import ArgumentError, Error
 from ..runtime.names import unknown_name
 from ..tables import counted, format_table, printable
@@ -17,7 +18,16 @@ from . import options as o
 from .output import announce, heading
 
 _PRINTED_ROWS = 40
-_PRINTED_COLUMNS = ("status", "kind", "mean", "variance", "peak_count", "peak_frequency", "correction")
+_PRINTED_COLUMNS = (
+    "status",
+    "kind",
+    "mean",
+    "variance",
+    "peak_count",
+    "peak_frequency",
+    "correction",
+    "estimated_error",
+)
 
 
 def sweep(
@@ -60,11 +70,12 @@ def sweep(
     if plot and sum(len(axis) > 1 for axis in axes.values()) + bool(sets) > 2:
         raise ArgumentError("--plot draws one or two axes; save a larger sweep with -o, and slice it in xarray")
     params, grid = o.parameter_values(values), None if omega is None else grids.parse_grid(omega)
-    compiled = o.open_model(model, order, kinetics)
+    choice, compiled = o.size_choice(size), o.open_model(model, order, kinetics)
     with _connect(scheduler) as client:
         dataset = run_sweep(
-            compiled, axes, sets=sets, params=params, size=size, order=order, species=o.names(species) or None,
-            omega=grid, units=units.value, output=output, threads=threads, client=client,
+            compiled, axes, sets=sets, params=params, size=choice(lambda: compiled, params), order=order,
+            species=o.names(species) or None, omega=grid, units=units.value, output=output, threads=threads,
+            client=client,
         )  # fmt: skip
     sizes = np.unique(dataset["size"].values)
     print(
@@ -78,10 +89,12 @@ def sweep(
     )
     if broken := int((dataset["correction"] > 1).any("species").sum()):
         print(f"the series has broken down in {broken} of them (correction > 1)")
+    if doubtful := int((dataset["estimated_error"] > TOLERANCE).any("species").sum()):
+        print(f"the estimated error is above {TOLERANCE:.0%} in {doubtful} of them")
     if output:
         announce(output)
     if plot:
-        from ..plots.maps import plot_sweep
+        from ..plots.sweeps import plot_sweep
 
         plot_sweep(plot, dataset, shown)
         announce(plot)
@@ -176,12 +189,13 @@ def _evaluate(
     rows: list[dict[str, Any]],
     species: str,
     params: dict[str, float],
-    size: float | None,
+    given_size: str | None,
     omega: str | None,
     order: int,
     plot: Path | None,
 ) -> None:
     model = o.open_model(path, order, o.AS_IN_THE_FILE)
+    size = o.size_choice(given_size)(lambda: model, params)
     title = f"{species} in " + heading(model.name, model.size if size is None else size, "model", params)
     grid = grids.frequencies(model.eigenvalues(params=params)) if omega is None else grids.parse_grid(omega)
     shares = np.zeros((len(found), len(grid)))

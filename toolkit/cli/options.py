@@ -1,14 +1,17 @@
 """The options that commands share, and how they become arguments."""
 
-from collections.abc import Iterable
+import math
+import warnings
+from collections.abc import Callable, Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from ..model import Model, compile, is_saved, load
-from ..runtime.errors import ArgumentError
+from ..runtime.errors import AccuracyWarning, ArgumentError
+from ..runtime.model import core_of
 from .kinetics import Kinetics as Kinetics
 
 
@@ -31,7 +34,13 @@ ModelFile = Annotated[
 Set = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value. Repeatable.")
 ]
-Size = Annotated[float | None, Option(help="Ω: the molecules in one unit of amount. By default from the file's units.")]
+Size = Annotated[
+    str | None,
+    Option(
+        metavar="Ω|X=MOLECULES",
+        help="The molecules in one unit of amount, or the size that gives X so many. By default from the file's units.",
+    ),
+]
 Order = Annotated[
     int | None, Option(min=0, help="The last term of the series; 0 is the LNA. By default 1, or a saved model's own.")
 ]
@@ -74,6 +83,30 @@ def parameter_values(items: Iterable[str] | None) -> dict[str, float]:
     return values
 
 
+def size_choice(text: str | None) -> Callable[[Callable[[], Model], dict[str, float]], float | None]:
+    """Reads --size at once. The result gives Ω, and opens the model only if that takes its steady state."""
+    name, equals, number = (text or "1").rpartition("=")
+    try:
+        value = float(number)
+    except ValueError:
+        hint = "; write decimals with a point, not a comma" * ("," in number)
+        raise BadParameter(f"{text!r} is neither a number nor SPECIES=MOLECULES{hint}.", param_hint="--size") from None
+
+    def choose(model: Callable[[], Model], params: dict[str, float]) -> float | None:
+        if not equals:
+            return None if text is None else value
+        if not 0 < value < math.inf:
+            raise ArgumentError(f"--size {text}: the number of molecules must be positive and finite")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # which would be about a size of 1
+            amount = float(model().mean(name.strip(), params=params, size=1, order=0, units="molecules"))
+        if not amount > 0:
+            raise ArgumentError(f"--size {text}: no size will do, since {name} is {amount:g} at the steady state")
+        return value / amount
+
+    return choose
+
+
 def names(items: Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(name.strip() for item in items or () for name in item.split(",")))
 
@@ -83,7 +116,7 @@ def open_model(path: Path, order: int | None, kinetics: Kinetics) -> Model:
         return compile(path, order=1 if order is None else order, **kinetics.keywords())
     model = load(path)
     for key, value in kinetics.keywords().items():
-        own = model._about.get(key, ())
+        own = core_of(model).about.get(key, ())
         # Asking for the default of the propensities has never been a demand on a saved model.
         if value != "mass_action" and (value != own if isinstance(value, str) else set(value) != set(own)):
             raise ArgumentError(f"{path} was compiled with other --{key}; compile its model file again")

@@ -17,7 +17,7 @@ def heading(name: str, size: float, units: str, params: Mapping[str, float]) -> 
 def deliver(
     output: Path | None, rows: Sequence[Mapping[str, Any]], content: Mapping[str, Any], *, prints: bool = True
 ) -> None:
-    """`rows` is for the screen and for CSV, where a last column gives the size. `content` is for JSON."""
+    """`rows` is for the screen and for CSV, where one more column gives the size. `content` is for JSON."""
     if output is None:
         if prints:
             print(format_table(rows))
@@ -25,7 +25,9 @@ def deliver(
     if output.suffix.lower() == ".json":
         write_json(output, content)
     else:
-        write_csv(output, [*rows[0], "size"], ([*row.values(), content["size"]] for row in rows))
+        # The estimate comes after the size, so that the other columns are where they have always been.
+        keys = sorted([*rows[0], "size"], key=lambda key: key == "estimated_error")
+        write_csv(output, keys, ([{"size": content["size"], **row}[key] for key in keys] for row in rows))
     announce(output)
 
 

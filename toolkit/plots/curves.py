@@ -1,34 +1,52 @@
 """Spectra, correlations and moments, order by order."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..grids import is_logarithmic
 from ..model import PathLike
 from ..runtime.arguments import Floats
-from .canvas import COLOURS, MOST_PANELS, order_style, panels
+from .canvas import COLOURS, MOST_PANELS, legend_below, order_style, panels, picture
 
-if TYPE_CHECKING:
-    from ..checking.report import Report
-
-_SMALLEST_ERROR = 1e-8
 _AXES = {"spectrum": ("angular frequency ω", "S(ω)"), "correlation": ("lag τ", "C(τ)")}
+_MOST_ROWS = 200  # species in a picture of moments
 
 
 def _shortened(title: str, count: int, most: int = MOST_PANELS) -> str:
     return title if count <= most else f"{title} (the first {most} of {count} species)"
 
 
-def _draw_orders(axes: Any, quantity: str, name: str, grid: Floats, orders: Floats) -> None:
+def draw_orders(
+    axes: Any, quantity: str, name: str, grid: Floats, orders: Floats, beside: Floats | None = None
+) -> None:
+    """`beside` holds values that will be drawn too. They and the LNA set the scale where a correction has run away."""
     is_log = is_logarithmic(grid)
     shown = [i for i in np.argsort(grid) if grid[i] > 0 or not is_log]
     for order, values in reversed(list(enumerate(orders))):  # the dashed LNA goes on top, where it stays visible
         axes.plot(grid[shown], values[shown], marker="." if len(shown) < 10 else None, **order_style(order))
-    axes.set(title=name, xlabel=_AXES[quantity][0], ylabel=_AXES[quantity][1], xscale="log" if is_log else "linear")
-    if quantity == "spectrum" and orders.min() > 0 and (is_log or orders.max() > 100 * np.median(orders)):
-        axes.set_yscale("log")
+    axes.set_title(name, parse_math=False)
+    axes.set(xlabel=_AXES[quantity][0], ylabel=_AXES[quantity][1], xscale="log" if is_log else "linear")
+    sound = np.append(orders[0], [] if beside is None else beside)
+    if not np.isfinite(orders).all():
+        axes.text(0.5, 0.5, "no steady state", ha="center", transform=axes.transAxes)
+    elif quantity == "spectrum" and sound.min() > 0 and (is_log or sound.max() > 100 * np.median(sound)):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], sound.min() / 10))
+        for order, values in enumerate(orders):
+            if (is_negative := values[shown] <= 0).any():
+                style = {"color": order_style(order)["color"], "label": f"order {order} is negative", "linewidth": 4}
+                edge = np.where(is_negative, 0.01, np.nan)
+                axes.plot(
+                    grid[shown],
+                    edge,
+                    transform=axes.get_xaxis_transform(),
+                    alpha=0.5,
+                    marker="|",
+                    markersize=4,
+                    **style,
+                )
     else:
         axes.axhline(0, color="black", linewidth=0.5)
         axes.ticklabel_format(axis="y", scilimits=(-3, 4))
@@ -40,71 +58,40 @@ def plot_curves(
     """`orders` is by order, species and grid point."""
     with panels(path, _shortened(title, len(species)), min(len(species), MOST_PANELS)) as all_axes:
         for i, axes in enumerate(all_axes):
-            _draw_orders(axes, quantity, species[i], grid, orders[:, i])
-        all_axes[0].legend(reverse=True)
-
-
-def _draw_bars(axes: Any, species: Sequence[str], orders: Floats) -> None:
-    width = 0.8 / len(orders)
-    for order, values in enumerate(orders):
-        style = order_style(order)
-        axes.bar(
-            np.arange(len(species)) - 0.4 + (order + 0.5) * width,
-            values,
-            width,
-            color=style["color"],
-            label=style["label"],
-        )
-    axes.set_xticks(range(len(species)), species, rotation=90 if sum(map(len, species)) > 30 else 0)
+            draw_orders(axes, quantity, species[i], grid, orders[:, i])
+        legend_below(all_axes)
 
 
 def plot_moments(path: PathLike, title: str, species: Sequence[str], means: Floats, variances: Floats) -> None:
-    with panels(path, _shortened(title, len(species)), 2) as all_axes:
-        for axes, name, orders in zip(all_axes, ("mean", "variance"), (means, variances), strict=True):
-            _draw_bars(axes, species[:MOST_PANELS], orders[:, :MOST_PANELS])
-            axes.set(title=name, yscale="log" if 0 < 100 * orders.min() < orders.max() else "linear")
-        all_axes[0].legend()
-
-
-def plot_report(report: "Report", path: PathLike) -> None:
-    species, source = report.species[:9], "master equation" if report.method == "master" else "simulation"
-    title = _shortened(
-        f"{report.name} at size {report.size:g}, against the {source}", len(report.species), len(species)
-    )
-    with panels(path, title, len(species) + 3, 3 if len(species) != 1 else 2) as all_axes:
-        for i, name in enumerate(species):
-            _draw_orders(all_axes[i], "spectrum", name, report.omega, report.expansion["spectrum"][:, i])
-            bars = report.uncertainty["spectrum"][i] if report.method == "simulation" else None
-            all_axes[i].errorbar(
-                report.omega,
-                report.exact["spectrum"][i],
-                bars,
-                fmt="o",
-                color="black",
-                markersize=2.5,
-                linewidth=0.8,
-                label=source,
-            )
-        all_axes[0].legend(reverse=True)
-        for axes, (name, errors) in zip(all_axes[len(species) :], report.errors.items(), strict=True):
-            shown = np.clip(np.nan_to_num(errors[:, : len(species)]), _SMALLEST_ERROR, 1e3)
-            _draw_bars(axes, species, shown)
-            axes.set(
-                title=f"relative error of the {name}",
-                yscale="log",
-                ylim=(max(shown.min() / 10, _SMALLEST_ERROR), shown.max() * 3),
-            )
-            if report.method == "simulation":
-                noise = [row["uncertainty"] for row in report.rows() if row["quantity"] == name][: len(species)]
-                axes.hlines(
-                    noise,
-                    np.arange(len(species)) - 0.45,
-                    np.arange(len(species)) + 0.45,
-                    "black",
-                    ":",
-                    label="sampling error",
+    """A row for each species. Points, unlike bars, can be read on a logarithmic axis."""
+    count = min(len(species), _MOST_ROWS)
+    with picture(path, _shortened(title, len(species), count), 7.4, 1.7 + max(0.16 * count, 1)) as figure:
+        all_axes = list(figure.subplots(1, 2, sharey=True, squeeze=False)[0])
+        for axes, name, orders in zip(
+            all_axes, ("mean", "variance"), (means[:, :count], variances[:, :count]), strict=True
+        ):
+            positive = orders[orders > 0]
+            is_log = positive.size > 0 and positive.max() > 100 * positive.min()
+            axes.set(title=name, xscale="log" if is_log else "linear")
+            for order, values in enumerate(orders):
+                style = order_style(order) | {"linestyle": "", "markersize": 4 if order else 7}
+                face = style["color"] if order else "none"
+                axes.plot(
+                    np.where((values > 0) | (not is_log), values, np.nan),
+                    range(count),
+                    marker="o",
+                    markerfacecolor=face,
+                    **style,
                 )
-        all_axes[-1].legend(loc="lower right", frameon=True)
+                if is_log and (rows := np.flatnonzero(values <= 0)).size:
+                    edge = {"transform": axes.get_yaxis_transform(), "color": style["color"], "clip_on": False}
+                    axes.plot(0 * rows, rows, "<", markersize=4, label="zero or negative", **edge)
+            if not is_log:
+                axes.axvline(0, color="black", linewidth=0.5)
+            axes.grid(color="#e5e5e5", linewidth=0.5)
+        all_axes[0].set_yticks(range(count), [name[:30] for name in species[:count]], fontsize=8, parse_math=False)
+        all_axes[0].set_ylim(count - 0.4, -0.6)
+        legend_below(all_axes)
 
 
 def plot_contributions(path: PathLike, title: str, omega: Floats, shares: Floats) -> None:

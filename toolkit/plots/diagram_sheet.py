@@ -14,7 +14,8 @@ from .canvas import picture
 from .diagram_layout import place_nodes
 
 MOST_DIAGRAMS = 300
-_WIDTH, _HEIGHT, _INCHES = 2.8, 2.25, 0.68  # a cell, and the size of its unit
+_WIDTH, _HEIGHT, _INCHES = 2.8, 2.6, 0.68  # a cell, and the size of its unit
+_CAPTION_GAP = 0.12  # it hangs from its own diagram, and so is far from the next row
 _LOOP_RADIUS = 0.16
 _ALONG = np.linspace(0, 1, 160)
 
@@ -25,16 +26,19 @@ def draw_sheet(path: PathLike, title: str, diagrams: Sequence[Diagram], first: i
     height = rows * _HEIGHT * _INCHES + 0.7
     with picture(path, title, columns * _WIDTH * _INCHES, height, layout=None) as figure:
         axes = figure.add_axes((0, 0, 1, 1 - 0.7 / height))
-        axes.set(xlim=(-_WIDTH / 2, (columns - 0.5) * _WIDTH), ylim=(-(rows - 0.5) * _HEIGHT - 0.1, _HEIGHT / 2 - 0.1))
+        axes.set(
+            xlim=(-_WIDTH / 2, (columns - 0.5) * _WIDTH), ylim=(-(rows - 0.5) * _HEIGHT - 0.25, _HEIGHT / 2 - 0.25)
+        )
         axes.set_axis_off()
         for i, diagram in enumerate(diagrams):
             centre = complex(i % columns * _WIDTH, -(i // columns) * _HEIGHT)
-            _draw_diagram(axes, diagram, [centre + place for place in place_nodes(diagram)])
+            lowest = _draw_diagram(axes, diagram, [centre + place for place in place_nodes(diagram)])
             label = f"no. {first + i}:  {diagram.factor} × $Ω^{{{diagram.power}}}$  {diagram.group or ''}"
-            axes.text(centre.real, centre.imag - 1.02, label.strip(), ha="center", va="center", fontsize=8)
+            axes.text(centre.real, lowest - _CAPTION_GAP, label.strip(), ha="center", va="top", fontsize=8)
 
 
-def _draw_diagram(axes: Any, diagram: Diagram, places: list[complex]) -> None:
+def _draw_diagram(axes: Any, diagram: Diagram, places: list[complex]) -> float:
+    """Returns how far down it reaches."""
     lines = [(*line, False) for line in diagram.f_lines] + [(*line, True) for line in diagram.delta_lines]
     curves, arrows = [], []
     for number, (a, b, is_wavy) in enumerate(lines):
@@ -65,6 +69,7 @@ def _draw_diagram(axes: Any, diagram: Diagram, places: list[complex]) -> None:
     for leg, place in enumerate(places[: diagram.points]):
         at = place + 0.13 * (place - middle_of_legs) / abs(place - middle_of_legs)
         axes.text(at.real, at.imag, str(leg + 1), ha="center", va="center", fontsize=7, color="#555555")
+    return float(min(np.concatenate(curves).imag.min(), min(place.imag for place in places[: diagram.points]) - 0.1))
 
 
 def _xy(points: NDArray[np.complex128]) -> NDArray[np.float64]:

@@ -13,6 +13,7 @@ from ..model import Model, PathLike
 from ..runtime.atomic import replacing
 from ..runtime.errors import ArgumentError
 from ..runtime.kernel import allocate
+from ..runtime.model import core_of
 from ..tables import write_csv
 from .measure import Question
 
@@ -33,6 +34,7 @@ VARIABLES = {
     "peak_height": (_EACH, "height of the highest peak"),
     "peak_quality": (_EACH, "quality factor of the highest peak"),
     "correction": (("species",), "last correction over leading term"),
+    "estimated_error": (("species",), "estimated relative error"),
     "spectrum": ((*_EACH, "omega"), "power spectrum"),
 }
 _WORDS = ("status", "kind", "note")
@@ -67,7 +69,7 @@ class Collector:
         }
 
     def add(self, start: int, outcomes: NDArray[np.intc], results: dict[str, NDArray[Any]]) -> None:
-        kernel, (statuses, notes) = self._model._kernel, outcomes
+        kernel, (statuses, notes) = core_of(self._model).kernel, outcomes
         stable = start + np.flatnonzero(statuses == 0)
         for name, values in results.items():
             self._arrays[name][stable] = values

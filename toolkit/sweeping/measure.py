@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..accuracy import Source, gather_series, next_term_source, quiet_terms
 from ..model import Model
 from ..runtime.arguments import Floats
+from ..runtime.model import core_of
 from .peaks import measure_peaks, search_grid
 
 PEAK_VARIABLES = ("peak_count", "peak_frequency", "peak_height", "peak_quality")
@@ -23,6 +25,7 @@ class Question:
     units: str
     omega: Floats | None
     threads: int
+    lacks_next_term: str  # why the errors must be guessed, if they must
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Chunk:
 
 def measure(model: Model, question: Question, chunk: Chunk) -> tuple[NDArray[np.intc], dict[str, NDArray[Any]]]:
     """Each set's status and notes, and the results of those that have a stable steady state."""
-    eigenvalues, outcomes = model._quietly(
+    eigenvalues, outcomes = core_of(model).quietly(
         "eigenvalues", [], params=chunk.params, size=chunk.size, threads=question.threads
     )
     stable = np.flatnonzero(outcomes[0] == 0)
@@ -48,13 +51,13 @@ def measure(model: Model, question: Question, chunk: Chunk) -> tuple[NDArray[np.
         name: str, names: list[str], units: str = question.units, omega: Floats | None = None, sets: Chunk = chunk
     ) -> Floats:
         how = {"params": sets.params, "size": sets.size, "order": question.order, "threads": question.threads}
-        return model._quietly(name, names, omega, terms=True, units=units, **how)[0]  # type: ignore[arg-type]
+        return core_of(model).quietly(name, names, omega, terms=True, units=units, **how)[0]  # type: ignore[arg-type]
 
     mean = series("mean", question.species)
-    variance = series("covariance", question.species).diagonal(axis1=2, axis2=3)
-    countable = [o["name"] for o in model._about["outputs"] if o["is_countable"] and o["name"] in question.species]
-    molecules = np.full(mean[:, 0].shape, np.nan)
-    molecules[:, [question.species.index(name) for name in countable]] = series("mean", countable, "molecules")[:, 0]
+    variance = series("variance", question.species)
+    molecules = core_of(model).molecules(
+        question.species, params=chunk.params, size=chunk.size, threads=question.threads
+    )
     results = {"decay_rate": -eigenvalues[:, 0].real, "frequency": abs(eigenvalues[:, 0].imag)}
     with np.errstate(divide="ignore", invalid="ignore"):
         correction = np.maximum(_last_share(mean), _last_share(variance))
@@ -80,7 +83,17 @@ def measure(model: Model, question: Question, chunk: Chunk) -> tuple[NDArray[np.
     results |= dict(zip(PEAK_VARIABLES, peaks, strict=True)) | {"correction": correction}
     if question.omega is not None:
         results["spectrum"] = _by_order(series("spectrum", question.species, omega=question.omega))
-    return outcomes, results
+    return outcomes, results | {"estimated_error": estimate_errors(model, question, chunk)[0]}
+
+
+def estimate_errors(model: Model, question: Question, chunk: Chunk) -> tuple[Floats, str | None]:
+    """By set and species, the larger for the mean and the variance; and what was done in place of the next term."""
+    core, how = core_of(model), {"params": chunk.params, "size": chunk.size, "threads": question.threads}
+    source = (
+        Source(None, question.lacks_next_term) if question.lacks_next_term else next_term_source(core, question.order)
+    )
+    series = gather_series(core, source, question.species, question.order, 0, quiet_terms(None, how))
+    return np.fmax(*series.errors().values()), series.fallback
 
 
 def _by_order(terms: Floats) -> Floats:

@@ -3,31 +3,33 @@
 import json
 import math
 import os
-import sys
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
 import xarray
-from numpy.typing import ArrayLike
-from rich.console import Console
-from rich.progress import Progress
+from numpy.typing import ArrayLike, NDArray
 
+from ..accuracy import next_term_source
 from ..compiler.options import whole_number
 from ..grids import parse_grid
 from ..model import Model, PathLike, Source, as_model
+from ..progress import Progress
 from ..runtime.arguments import SIZE, Floats, Sets, as_floats, check_finite, thread_count
+from ..runtime.core import Species
 from ..runtime.diagnosis import warn_of_assumed_size
 from ..runtime.errors import ArgumentError
-from ..runtime.model import Species
+from ..runtime.model import core_of
 from ..tables import printable
 from .cluster import measure_on_cluster
 from .dataset import Collector, check_destination, coordinate_name, save
-from .measure import Chunk, Question, measure
-from .table import read_table
+from .measure import Chunk, Question, estimate_errors, measure
+from .table import is_label, read_table
 
 _CHUNK_NUMBERS = 2**20  # in the largest work array of a chunk
 _CHUNK_FLOPS = 3e10
+_ESTIMATE_FLOPS = 1e7  # the next term may cost this for a set, or as much as all the rest
 _NOTED = " in the first of the sets whose note is threshold"
 
 
@@ -66,19 +68,25 @@ def sweep(
     if output is not None:
         check_destination(output)
     model = as_model(source, order)
-    names = list(dict.fromkeys(model._ids(species)))
+    names = list(dict.fromkeys(core_of(model).ids(species)))
     if not names:
         raise ArgumentError("give at least one species")
-    model._request(names, order, True, units)
-    model._diagnostician.check_steady([model._output_places[name] for name in names], raises=species is not None)
+    core_of(model).request(names, order, True, units)
+    core_of(model).diagnostician.check_steady(
+        [core_of(model).outputs[name] for name in names], raises=species is not None
+    )
+    core = core_of(model)
+    order, own_flops = core.checked_order(order), _flops_of_a_set(model, len(names))
     question = Question(
         species=names,
-        order=model.order if order is None else order,
+        order=order,
         units=units,
         omega=None if omega is None else _axis("omega", omega),
         threads=thread_count(1 if client and threads is None else threads),
+        # This builds the next order now, so that it travels to any workers with the model.
+        lacks_next_term=next_term_source(core, order, max(_ESTIMATE_FLOPS, own_flops)).reason,
     )
-    space = _Space(model, {} if vary is None else vary, sets, Sets(params, size, model._parameter_places))
+    space = _Space(model, {} if vary is None else vary, sets, Sets(params, size, core_of(model).parameters))
     collector = Collector(model, question, space.shape)
     chunks = space.chunks(_chunk_length(model, question) if chunk is None else whole_number("chunk", chunk, 1))
     finished: Iterator[tuple[int, Any]]
@@ -86,18 +94,19 @@ def sweep(
         finished = ((start, measure(model, question, own)) for start, own in chunks)
     else:
         finished = measure_on_cluster(client, model, question, chunks)
-    is_shown = sys.stderr.isatty() if progress is None else progress
-    with Progress(console=Console(stderr=True), disable=not is_shown, transient=True) as bar:
-        task = bar.add_task("Sweeping", total=space.count)
+    with Progress(progress) as bar:
+        bar.begin("Sweeping", space.count)
         for start, (outcomes, results) in finished:
             collector.add(start, outcomes, results)
-            bar.advance(task, outcomes.shape[1])
+            bar.advance(outcomes.shape[1])
     if collector.near_threshold:
-        model._diagnostician.warn_of("THRESHOLD", space.values_at(min(collector.near_threshold)), _NOTED)
-    if model._has_assumed_size and SIZE not in space.given:
+        core_of(model).diagnostician.warn_of("THRESHOLD", space.values_at(min(collector.near_threshold)), _NOTED)
+    if core_of(model).has_assumed_size and SIZE not in space.given:
         warn_of_assumed_size()
     attributes = {"model": printable(model.name), "units": units, "parameters": json.dumps(space.constant)}
     dataset = collector.dataset(space.coordinates, attributes)
+    fallback = estimate_errors(model, question, next(space.chunks(1))[1])[1] if question.lacks_next_term else None
+    dataset["estimated_error"].attrs["method"] = fallback or "the next term of the series"
     if output is not None:
         save(dataset, output)
     return dataset
@@ -111,11 +120,27 @@ def _axis(name: str, values: ArrayLike | str, *, positive: bool = False) -> Floa
     return array
 
 
+def _flops_of_a_set(model: Model, species: int) -> float:
+    cost = core_of(model).about["cost"]
+    return float(species * (cost["static_flops"] + 500 * cost["frequency_flops"] + 1e6))
+
+
 def _chunk_length(model: Model, question: Question) -> int:
-    count, cost = len(question.species), model._about["cost"]
+    count = len(question.species)
     numbers = (question.order + 1) * max(256, count**2, 0 if question.omega is None else count * len(question.omega))
-    flops = count * (cost["static_flops"] + 500 * cost["frequency_flops"] + 1e6)
-    return max(question.threads, int(min(_CHUNK_NUMBERS / numbers, _CHUNK_FLOPS / flops)))
+    return max(question.threads, int(min(_CHUNK_NUMBERS / numbers, _CHUNK_FLOPS / _flops_of_a_set(model, count))))
+
+
+def _is_text(column: Any) -> bool:
+    cells = np.asarray(column, object).ravel()
+    return not isinstance(column, str) and any(isinstance(cell, str) and is_label(cell) for cell in cells)
+
+
+def _as_labels(column: Any) -> NDArray[Any]:
+    array = np.asarray(column)
+    if array.dtype.kind in "iufM":
+        return array
+    return np.array(["" if cell is None or cell != cell else str(cell).replace("\0", "") for cell in array], object)
 
 
 class _Space:
@@ -129,32 +154,37 @@ class _Space:
         if not hasattr(vary, "items"):
             raise ArgumentError("vary must map names to values")
         if isinstance(sets, str | os.PathLike):
-            sets = read_table(sets, [*model._parameter_places.spellings(), "size", "Ω"])
+            sets = read_table(sets, [*core_of(model).parameters.spellings(), "size", "Ω"])
         if sets is not None and not hasattr(sets, "items"):
             raise ArgumentError("sets must be the path of a CSV file, or map names to columns")
         self._model, self.given = model, set(common.scalars)
         self._size = common.scalars.get(SIZE, model.size)
         self.constant = {
-            model._parameter_places.ids[place]: value for place, value in common.scalars.items() if place != SIZE
+            core_of(model).parameters.ids[place]: value for place, value in common.scalars.items() if place != SIZE
         }
         self.shape: dict[str, int] = {}
         self.coordinates: dict[str, Any] = {"size": self._size}
         self._varied: dict[str | None, tuple[int, Floats]] = {}  # by parameter, or None for the size: axis and values
         for name, values in vary.items():
             self._add(name, values, None)
-        for name, values in () if sets is None else sets.items():
+        columns = {} if sets is None else dict(sets.items())
+        known = [*core_of(model).parameters.spellings(), "size", "Ω"]
+        labels = {name: columns.pop(name) for name in list(columns) if name not in known and _is_text(columns[name])}
+        for name, values in columns.items():
             self._add(name, values, "set")
+        if columns:
+            self._add_labels(labels, getattr(sets, "index", None))
         if not self.shape:
             raise ArgumentError("there is nothing to sweep: give a grid (vary= or --vary) or a table (sets= or --sets)")
         self.count = math.prod(self.shape.values())
 
     def _add(self, name: str, given: Any, dimension: str | None) -> None:
         is_size = name == "Ω" or (name == "size" and name not in self._model.parameters)
-        place = SIZE if is_size else self._model._parameter_places[name]
+        place = SIZE if is_size else core_of(self._model).parameters[name]
         if place in self.given:
             raise ArgumentError(f"{name} is given twice")
         self.given.add(place)
-        name = name if is_size else self._model._parameter_places.id_of(name)
+        name = name if is_size else core_of(self._model).parameters.id_of(name)
         values, label = _axis(name, given, positive=is_size), "size" if is_size else coordinate_name(name)
         dimension = dimension or label
         if self.shape.setdefault(dimension, len(values)) != len(values):
@@ -164,13 +194,30 @@ class _Space:
         self.coordinates[label] = (dimension, values)
         self._varied[None if is_size else name] = list(self.shape).index(dimension), values
 
+    def _add_labels(self, labels: dict[Any, Any], index: Any) -> None:
+        """Columns of text, and a DataFrame's index, become coordinates."""
+        if hasattr(index, "nlevels"):
+            levels = {name: index.get_level_values(k) for k, name in enumerate(index.names) if name is not None}
+            labels = levels | labels
+            if index.nlevels == 1 and list(index) != list(range(len(index))):
+                self.coordinates["set"] = _as_labels(index)
+        for name, column in labels.items():
+            if len(column) != self.shape["set"]:
+                raise ArgumentError(
+                    f"the column {name} has {len(column)} values, and the others have {self.shape['set']}"
+                )
+            label = re.sub(r"[\s/]+", "_", printable(str(name)).strip()) or "label"  # as NetCDF needs it
+            while label in self.coordinates or coordinate_name(label) != label:
+                label += "_label"
+            self.coordinates[label] = "set", _as_labels(column)
+
     def chunks(self, length: int) -> Iterator[tuple[int, Chunk]]:
         for start in range(0, self.count, length):
             yield start, self._chunk(start, min(start + length, self.count))
 
     def values_at(self, index: int) -> dict[int, float]:
         chunk = self._chunk(index, index + 1)
-        return Sets(chunk.params, chunk.size, self._model._parameter_places).values_at(0)
+        return Sets(chunk.params, chunk.size, core_of(self._model).parameters).values_at(0)
 
     def _chunk(self, start: int, stop: int) -> Chunk:
         index = np.unravel_index(np.arange(start, stop), tuple(self.shape.values()))

@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -17,23 +18,50 @@ from ..runtime.names import unknown_name
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[+-]?\d{1,3}([.,' \u202f’]\d{3})+([.,]\d*)?", re.ASCII)
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|somme|mean|average|avg)\W*")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u200b": None, "\ufeff": None})
 
 
-def read_table(path: PathLike, known: Collection[str]) -> dict[str, Floats]:
-    """The header is the first row that names a parameter. Empty rows, comments and columns of text are passed over."""
+def is_label(cell: str) -> bool:
+    return bool(cell.strip()) and not _NUMBER.fullmatch(cell.strip())
+
+
+def _fault(cell: str) -> str:
+    """Why a cell is no number."""
+    if not cell:
+        return "is empty; every parameter set needs a value"
+    if _GROUPED.fullmatch(cell):
+        return f"is {cell!r}; write a plain number, without thousands separators"
+    if cell.startswith("#"):
+        return f"is {cell!r}, which is a spreadsheet's error; mend the formula there"
+    if cell.lower().lstrip("+-") in ("nan", "na", "n/a", "null", "none", ""):
+        return f"is {cell!r}, which marks a missing value; every parameter set needs one"
+    if cell.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+        return f"is {cell!r}, and must be finite"
+    if not cell.isascii() and cell.replace("．", "").replace(".", "").isdigit():
+        return f"is {cell!r}; write it in ASCII digits"
+    return f"is {cell!r}, which is not a number" + "; leave out units and words" * any(map(str.isdigit, cell))
+
+
+def read_table(path: PathLike, known: Collection[str]) -> dict[str, Any]:
+    """The header is the first row that names a parameter. Columns of text come as labels."""
     text, origin = files.decode(files.read_bytes(path)).translate(_LOOKALIKES), os.fspath(path)
     if "\0" in text:
         raise ArgumentError(f"{origin} is not a CSV file; save the sheet as CSV")
     delimiter, rows = _split(text, known, origin)
     (_, header), body = rows[0], rows[1:]
+    labels: dict[str, Any] = {}
     last_labels = [cell for _, row in body[-1:] for cell in row]
     for column in reversed(range(len(header))):
-        cells = [cell for _, row in body for cell in row[column : column + 1]]
-        if header[column] and header[column] not in known and not any(map(_NUMBER.fullmatch, cells)):
-            for _, row in rows:  # remarks, which cannot be a misspelt parameter
+        cells = [row[column] if column < len(row) else "" for _, row in body]
+        # Mostly text cannot be a misspelt parameter.
+        if header[column] not in known and sum(map(is_label, cells)) >= max(1, sum(map(bool, cells)) / 2):
+            labels = {header[column]: np.array(cells, object)} | labels
+            for _, row in rows:
                 del row[column : column + 1]
+        elif header[column] not in known and not any(cells):
+            header[column] = ""
     if not any(header):
         raise ArgumentError(f"{origin} names no parameter of the model")
     for column, name in enumerate(header):
@@ -52,7 +80,7 @@ def read_table(path: PathLike, known: Collection[str]) -> dict[str, Floats]:
             "as a parameter set; remove it if it is none",
             ModelWarning,
         )
-    return dict(zip(filter(None, header), values.T, strict=True))
+    return dict(zip(filter(None, header), values.T, strict=True)) | labels
 
 
 def _looks_like_a_summary(values: Floats, labels: list[str]) -> bool:
@@ -98,10 +126,7 @@ def _checked(header: list[str], row: list[str], where: str) -> list[str]:
     cells = {name: cell for name, cell in zip(header, row, strict=False) if name}
     for name, cell in cells.items():
         if not _NUMBER.fullmatch(cell):
-            raise ArgumentError(
-                f"{where}: {name} is {repr(cell) if cell else 'empty'}; write a plain number, without "
-                "thousands separators"
-            )
+            raise ArgumentError(f"{where}: {name} {_fault(cell)}")
     return list(cells.values())
 
 
