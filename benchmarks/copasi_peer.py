@@ -1,5 +1,6 @@
 """COPASI's linear noise approximation, in its own parameter scan."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 
 class CopasiPeer:
-    def __init__(self, sbml: str | Path, parameter: str) -> None:
+    def __init__(self, sbml: str | Path) -> None:
         self._data = COPASI.CRootContainer.addDatamodel()
         if not self._data.importSBMLFromString(sbml.read_text(encoding="utf-8") if isinstance(sbml, Path) else sbml):
             raise RuntimeError(COPASI.CCopasiMessage.getAllMessageText())
@@ -16,20 +17,25 @@ class CopasiPeer:
         if any(reaction.isReversible() for reaction in self._model.getReactions()):
             self._model.convert2NonReversible()
         self._model.compileIfNecessary()
-        self._reference = self._find(parameter)
         self._lna = self._data.getTask("Linear Noise Approximation")
         self._scan = self._data.getTask("Scan")
 
-    def _find(self, name: str) -> Any:
+    def vary(self, name: str) -> bool:
+        """Chooses what the scans vary. Returns whether the model has such a constant."""
+        self._reference = next(self._constants(name), None)
+        return self._reference is not None
+
+    def _constants(self, name: str) -> Iterator[Any]:
         for value in self._model.getModelValues():
-            if value.getSBMLId() == name:
-                return value.getInitialValueReference()
+            if value.getSBMLId() == name and value.getStatus() == COPASI.CModelEntity.Status_FIXED:
+                yield value.getInitialValueReference()
+        reaction_id, _, local = name.partition(".")
+        for reaction in self._model.getReactions():
+            if reaction.getSBMLId() == reaction_id and (parameter := reaction.getParameters().getParameter(local)):
+                yield parameter.getValueReference()
         for species in self._model.getMetabolites():
             if species.getSBMLId() == name:
-                return species.getInitialConcentrationReference()
-        reaction_id, _, local = name.partition(".")
-        (reaction,) = (r for r in self._model.getReactions() if r.getSBMLId() == reaction_id)
-        return reaction.getParameters().getParameter(local).getValueReference()
+                yield species.getInitialConcentrationReference()
 
     @property
     def size(self) -> float:

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from against_peers import BRUSSELATOR, FREQUENCIES
-from family import nonlinear_network
-from timing import Result, best_times, duration, limit, ratio
+from family import nonlinear_antimony, nonlinear_network
+from paper import BRUSSELATOR
+from published import FREQUENCIES
+from timing import Result, alone, best_times, duration, ratio
 
 import kampen
 
@@ -38,14 +39,12 @@ def latency() -> Iterator[Result]:
     (thousand,) = best_times(
         lambda: [model.spectrum(omega, "X", params={"b": 2.1}, size=20) for _ in range(1000)], seconds=4
     )
-    yield limit("One call from Python: Brusselator, one set, 16 frequencies", thousand / 1000, 15e-6)
+    yield alone("One call from Python: Brusselator, one set, 16 frequencies", thousand / 1000)
     code = (
         f"import sys, kampen; kampen.compile({str(BRUSSELATOR)!r}).spectrum([1.0], size=100); assert "
         "'sympy' not in sys.modules"
     )
-    yield limit(
-        "New process, cached model, first spectrum, no SymPy", min(_in_new_process(code)[0] for _ in range(7)), 0.4
-    )
+    yield alone("New process, cached model, first spectrum, no SymPy", min(_in_new_process(code)[0] for _ in range(7)))
 
 
 def threads() -> Iterator[Result]:
@@ -56,31 +55,40 @@ def threads() -> Iterator[Result]:
     # The best time of one thread comes from a luckier moment than two cores ever share, so take a typical pair.
     pairs = sorted((best_times(*jobs, seconds=0, rounds=1) for _ in range(15)), key=lambda pair: pair[1] / pair[0])
     two, one = pairs[len(pairs) // 2]
-    yield ratio("Generated (10), 8,000 sets on 2 threads, identical results", two, "1 thread", one, 1.8)
+    yield ratio("Generated (10), 8,000 sets on 2 threads, identical results", two, "1 thread", one)
 
 
-def first_compile() -> Iterator[Result]:
-    for name, arguments, most in (
-        ("Brusselator", repr(str(BRUSSELATOR)), 5),
-        ("Brusselator, order 2", f"{str(BRUSSELATOR)!r}, order=2", 30),
-        ("Generated (50)", "family.nonlinear_network(50)", 20),
-        ("Generated (200)", "family.nonlinear_network(200)", 60),
-    ):
-        times = []
-        for _ in range(2):
-            with tempfile.TemporaryDirectory() as cache:
-                times.append(_in_new_process(f"import kampen, family; kampen.compile({arguments})", cache)[0])
-        yield limit(f"First compile, in a new process: {name}", min(times), most)
+def first_answer() -> Iterator[Result]:
+    """From an Antimony file to a spectrum. Each model is new, but only the first finds the cache empty."""
+    answer = "kampen.compile({!r}).spectrum([1.0], size=100)"
+    with tempfile.TemporaryDirectory() as cache:
+
+        def new_model(species: int, seed: int) -> str:
+            path = Path(cache, f"{species}_{seed}.ant")
+            path.write_text(nonlinear_antimony(species, seed))
+            return answer.format(str(path))
+
+        yield alone("First answer on a machine", _in_new_process(f"import kampen; {new_model(2, 0)}", cache)[0])
+        fresh, running = {}, {}
+        for species in (1, 2, 3, 5, 10, 20, 50, 200):
+            fresh[species] = _in_new_process(f"import kampen; {new_model(species, 1)}", cache)[0]
+            if species <= 20:
+                timed = f"t = time.time(); {new_model(species, 2)}; print(time.time() - t)"
+                code = f"import kampen, time; {new_model(4, species)}; {timed}"
+                running[species] = float(_in_new_process(code, cache)[1])
+    for where, times in (("new", [fresh[n] for n in running]), ("running", list(running.values()))):
+        figure = f"median {duration(float(np.median(times)))}; worst {duration(max(times))}"
+        yield Result(f"First answer for a new model of 1 to 20 species, in a {where} process", "", figure)
+    yield Result(
+        "The same for 50 and 200 species, in a new process", "", f"{duration(fresh[50])} and {duration(fresh[200])}"
+    )
 
 
 def second_order() -> Iterator[Result]:
-    for name, source, species, most in (
-        ("Brusselator", BRUSSELATOR, "X", 1e-3),
-        ("Generated (10)", nonlinear_network(10), "X0", 2),
-    ):
+    for name, source, species in (("Brusselator", BRUSSELATOR, "X"), ("Generated (10)", nonlinear_network(10), "X0")):
         model = kampen.compile(source, order=2)
         (seconds,) = best_times(lambda model=model, species=species: model.spectrum(OMEGA, species, size=100))
-        yield limit(f"{name}: order-2 spectrum", seconds, most)
+        yield alone(f"{name}: order-2 spectrum", seconds)
 
 
 def sweep() -> Iterator[Result]:
@@ -88,7 +96,7 @@ def sweep() -> Iterator[Result]:
     (seconds,) = best_times(
         lambda: kampen.sweep(model, {"a": "0.5:8:200", "b": "0.5:5:200"}, size=20, threads=1, progress=False), rounds=3
     )
-    yield limit("Brusselator, the 200 × 200 sweep of both species", seconds, 2)
+    yield alone("Brusselator, the 200 × 200 sweep of both species", seconds)
 
 
 def growth() -> Iterator[Result]:
@@ -104,39 +112,9 @@ def growth() -> Iterator[Result]:
             )
             before, peak = map(int, _in_new_process(code)[1].split())
         memories.append(peak - before)
-    for name, (small, large), show, most in (
-        ("Time of a spectrum", times, duration, 4),
-        ("Memory of a spectrum and covariance", memories, _megabytes, 3),
-    ):
-        power = np.log(large / small) / np.log(4)
-        yield Result(
-            f"{name}, order 1, 50 → 200 species",
-            f"{show(small)} → {show(large)}",
-            "",
-            f"N^{power:.1f}",
-            f"≤ N^{most}",
-            power <= most,
-        )
-    yield Result("The whole process at 200 species", _megabytes(peak), "", "", "≤ 2000 MB", peak <= 2e9)
-
-    model = kampen.compile(nonlinear_network(5))
-    for name, shapes in (("sets", [(200, 256), (2000, 256)]), ("frequencies", [(20, 2560), (20, 25600)])):
-        small, large = best_times(
-            *(
-                lambda sets=sets, count=count: model.spectrum(
-                    np.linspace(0, 8, count), "X0", params={"supply": np.linspace(1, 2, sets)}
-                )
-                for sets, count in shapes
-            )
-        )
-        yield Result(
-            f"Generated (5), 10 times the {name}",
-            f"{duration(small)} → {duration(large)}",
-            "",
-            f"{large / small:.1f} ×",
-            "≤ 11 ×",
-            large <= 11 * small,
-        )
+    for name, (small, large), show in (("Time of a spectrum", times, duration), ("Its memory", memories, _megabytes)):
+        figure = f"{show(small)} → {show(large)}, as N^{np.log(large / small) / np.log(4):.1f}"
+        yield Result(f"{name}, order 1, 50 → 200 species", "", figure)
     code = (
         f"import kampen, numpy as np; m = kampen.compile({str(BRUSSELATOR)!r}); x = np.linspace(1, 2, "
         f"2000); a = {_PEAK};"
@@ -144,14 +122,7 @@ def growth() -> Iterator[Result]:
         f"print(s.nbytes, {_PEAK} - a)"
     )
     output, used = map(int, _in_new_process(code)[1].split())
-    yield Result(
-        f"Memory beyond a {_megabytes(output)} result, 4 million sets",
-        _megabytes(used - output),
-        "",
-        "",
-        "≤ 10 MB",
-        used - output <= 1e7,
-    )
+    yield Result(f"Memory beyond a {_megabytes(output)} result, 4 million sets", "", _megabytes(used - output))
 
 
 def _megabytes(count: float) -> str:

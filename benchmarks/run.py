@@ -1,11 +1,12 @@
-"""Measures kampen beside its peers, and prints the table of docs/performance.md."""
+"""Measures kampen beside its peers, and prints the tables of docs/performance.md."""
 
 import argparse
 import os
 import platform
 import subprocess
 import warnings
-from importlib.metadata import PackageNotFoundError, version
+from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 
 # Before NumPy loads: let OpenBLAS pick its best kernel, and keep it to one thread like everything else.
@@ -15,76 +16,72 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import against_peers
 import on_its_own
-from timing import HEADER
+import paper
+import published
+from timing import HEADER, Result
 
 import kampen
 
 
 def describe_machine() -> str:
-    from threadpoolctl import threadpool_info
-
     cpuinfo = Path("/proc/cpuinfo").read_text().splitlines()
     cpu = next((line.split(":")[1].strip() for line in cpuinfo if line.startswith("model name")), platform.machine())
     compiler = subprocess.getoutput(f"{os.environ.get('CC', 'cc')} --version").splitlines()[0]
-    packages = []
-    for name in ("numpy", "scipy", "sympy", "python-copasi", "rebop"):
-        try:
-            packages.append(f"{name} {version(name)}")
-        except PackageNotFoundError:
-            packages.append(f"no {name}")
-    kernels = {str(library.get("architecture")) for library in threadpool_info()}
-    return (
-        f"{cpu}, {os.cpu_count()} cores; {compiler}; Python {platform.python_version()}; "
-        f"{', '.join(packages)}; BLAS kernel {', '.join(kernels)}"
-    )
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "sympy", "python-copasi"))
+    return f"{cpu}, {os.cpu_count()} cores; {compiler}; Python {platform.python_version()}; {packages}"
 
 
-def plot_curves(path: Path) -> None:
+def plot_ratios(timed: dict[str, list[published.Timed]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
-    axes = figure.add_subplot(
-        xscale="log", yscale="log", xlabel="independent species", ylabel="seconds for one parameter set"
-    )
-    for name, curve in sorted(against_peers.CURVES.items()):
-        colour = {"k": "#0072b2", "N": "#d55e00", "C": "#555555"}[name[0]]
-        style = (
-            {"marker": "o", "markersize": 4}
-            if "generated" in name
-            else {"marker": "s", "linestyle": "", "fillstyle": "none"}
-        )
-        axes.plot(list(curve), list(curve.values()), color=colour, label=name, **style)
-    axes.set_xticks([2, 5, 10, 20, 50, 100, 200], ["2", "5", "10", "20", "50", "100", "200"])
-    axes.set_title("Order-1 spectrum of one species at 256 frequencies, with its steady state", fontsize=10)
-    axes.grid(alpha=0.25)
-    axes.legend(fontsize=7)
-    figure.savefig(path, dpi=130)
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    panels = {"covariance": "LNA covariance", "spectrum": "Order-1 spectrum, 256 frequencies"}
+    for axes, (field, title) in zip(figure.subplots(1, 2, sharey=True), panels.items(), strict=True):
+        for (kind, models), style in zip(timed.items(), ("o", "s-"), strict=False):
+            ratios = [x.copasi / getattr(x, field) for x in models]
+            axes.loglog([x.species for x in models], ratios, style, markersize=4, alpha=0.75, label=f"{kind} models")
+        axes.axhline(1, color="0.3", linewidth=1)
+        axes.set(title=title, xlabel="independent species")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.grid(alpha=0.25)
+    figure.axes[0].set_ylabel("times as fast as COPASI's LNA")
+    figure.axes[1].legend(fontsize=8)
+    figure.savefig(path, dpi=120)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--biomodels", type=Path, default=Path("biomodels"), help="a folder with BIOMD0000000191.xml and the others"
-    )
-    parser.add_argument("--plot", type=Path, help="draw time against species")
+    timed: dict[str, list[published.Timed]] = {}
+
+    def published_models() -> Iterator[Result]:
+        if arguments.models:
+            timed["published"] = published.time_folders(arguments.models, arguments.seconds)
+            yield from published.summarise("published", timed["published"])
+
     parts = {
-        "lambdify": against_peers.against_lambdify,
-        "models": lambda: against_peers.against_copasi_and_numpy(arguments.biomodels),
+        "published": published_models,
+        "generated": lambda: against_peers.generated_models(timed.setdefault("generated", [])),
+        "lambdify": paper.against_lambdify,
         "rebop": against_peers.against_rebop,
         **{
             name: getattr(on_its_own, name)
-            for name in ("latency", "threads", "first_compile", "second_order", "sweep", "growth")
+            for name in ("latency", "threads", "first_answer", "second_order", "sweep", "growth")
         },
     }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", type=Path, nargs="+", help="folders of SBML and Antimony files")
+    parser.add_argument("--seconds", type=float, default=1.5, help="how long each of those is timed")
+    parser.add_argument("--plot", type=Path, help="draw the ratios to COPASI")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", kampen.ModelWarning)
+    warnings.simplefilter("ignore", kampen.AccuracyWarning)
     print(describe_machine(), HEADER, sep="\n\n")
     for name in arguments.only:
         for result in parts[name]():
             print(result, flush=True)
-    if arguments.plot and against_peers.CURVES:
-        plot_curves(arguments.plot)
+    if arguments.plot and timed:
+        plot_ratios(timed, arguments.plot)
 
 
 if __name__ == "__main__":

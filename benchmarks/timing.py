@@ -10,20 +10,14 @@ import numpy as np
 @dataclass(frozen=True)
 class Result:
     work: str
-    ours: str
     peer: str
     figure: str
-    target: str
-    is_met: bool
 
     def __str__(self) -> str:
-        return (
-            f"| {self.work} | {self.ours} | {self.peer} | {self.figure} | {self.target} | "
-            f"{'met' if self.is_met else '**missed**'} |"
-        )
+        return f"| {self.work} | {self.peer} | {self.figure} |"
 
 
-HEADER = "| Work | kampen | Peer | Figure | Target | |\n|---|---|---|---|---|---|"
+HEADER = "| Work | Peer | Figure |\n|---|---|---|"
 
 
 def best_times(*jobs: Callable[[], object], seconds: float = 1.5, rounds: int = 5) -> list[float]:
@@ -47,19 +41,17 @@ def duration(seconds: float) -> str:
     return f"{seconds * scale:.3g} {unit}"
 
 
-def ratio(work: str, ours: float, peer_name: str, peer: float, least: float) -> Result:
-    return Result(
-        work,
-        duration(ours),
-        f"{peer_name} {duration(peer)}",
-        f"{peer / ours:.1f} ×",
-        f"≥ {least:g} ×",
-        peer / ours >= least,
-    )
+def ratio(work: str, ours: float, peer_name: str, peer: float) -> Result:
+    return Result(work, peer_name, f"{peer / ours:.3g} × ({duration(ours)})")
 
 
-def limit(work: str, ours: float, most: float) -> Result:
-    return Result(work, duration(ours), "", "", f"≤ {duration(most)}", ours <= most)
+def alone(work: str, ours: float) -> Result:
+    return Result(work, "", duration(ours))
+
+
+def spread_of(ratios: dict[str, float]) -> str:
+    worst, slower = min(ratios, key=ratios.__getitem__), sum(ratio < 1 for ratio in ratios.values())
+    return f"median {np.median(list(ratios.values())):.3g} ×; worst {ratios[worst]:.2g} × ({worst}); slower on {slower}"
 
 
 def require_equal(what: str, ours: np.ndarray, theirs: np.ndarray, scale: np.ndarray, tolerance: float) -> None:

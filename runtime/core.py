@@ -160,14 +160,19 @@ class Core:
         terms: bool = False,
         units: str = "model",
         threads: int = 1,
+        states: Floats | None = None,
     ) -> tuple[NDArray[Any], NDArray[np.intc]]:
         """A result and each set's status and notes, with no error or warning. `omega` may have a row for each set of
-        a one-dimensional batch. The axis of the terms comes after the batch axes."""
+        a one-dimensional batch, and so has `states`, which `steady_states` gave. The axis of the terms comes after
+        the batch axes."""
         request, sets = self.request(species, order, terms, units), Sets(params, size, self.parameters, True)
         rows = (self.about["independent"],) if name == "eigenvalues" else () if omega is None else omega.shape[-1:]
         stride = omega.shape[1] if omega is not None and omega.shape[:-1] == (sets.count,) else 0
         outcomes = np.empty((2, sets.count), np.intc)
-        return self._run(name, request, False, sets, rows, omega, threads, stride, outcomes)[0], outcomes
+        return self._run(name, request, False, sets, rows, omega, threads, stride, outcomes, states)[0], outcomes
+
+    def steady_states(self, **how: Any) -> tuple[Floats, NDArray[np.intc]]:
+        return self.quietly("mean", self.about["state"], order=0, **how)
 
     def molecules(self, ids: list[str], **how: Any) -> Floats:
         """The steady numbers of molecules; NaN for an output that is no such number."""
@@ -189,6 +194,7 @@ class Core:
         threads: int,
         grid_stride: int = 0,
         outcomes: NDArray[np.intc] | None = None,
+        states: Floats | None = None,
     ) -> tuple[NDArray[Any], Flags | None]:
         quantity, code = _QUANTITIES[name], self.kernel.quantities.get(name)
         if code is None:  # the first release has no variance of its own
@@ -201,7 +207,9 @@ class Core:
         if grid is not None and not grid.flags.carray:
             grid = np.array(grid, order="C")
         count, effort = math.prod(rows), quantity.effort
-        return out, self.kernel.evaluate(code, request, sets, count, grid, out, threads, effort, grid_stride, outcomes)
+        return out, self.kernel.evaluate(
+            code, request, sets, count, grid, out, threads, effort, grid_stride, outcomes, states
+        )
 
     def _warn_of_breakdown(
         self, name: str, species: list[str], grid: Floats | None, order: int | None, sets: Sets, first: int, count: int

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from .arguments import SIZE, Floats, Sets
 from .artifact import FROM_FORMULA
 from .binary import PREFIX, Binary, import_binary
-from .errors import ArgumentError
+from .errors import ArgumentError, ModelError
 from .threads import run_on_threads
 
+ABI_VERSION = 1
 _MOST_SETS_PER_CALL = 2**16
 _INLINE_FLOPS = 3e8  # less than this is done before anyone can reach for Ctrl-C
 _THREADED_FLOPS = 3e6  # less than this is done before a thread has started
@@ -55,6 +56,8 @@ class Kernel:
     def __init__(self, binary: Binary, description: dict[str, Any]) -> None:
         module = import_binary(binary)
         self.ffi, self.lib = module.ffi, module.lib
+        if (version := self.function("abi_version")()) > ABI_VERSION:
+            raise ModelError(f"this model has the C interface {version}, newer than this kampen calls; upgrade kampen")
         free = [parameter for parameter in description["parameters"] if not parameter["is_fixed"]]
         self._defaults = [FROM_FORMULA if parameter["formula"] else parameter["value"] for parameter in free]
         self._size = description["size"]
@@ -133,8 +136,10 @@ class Kernel:
         effort: float = 1,
         grid_stride: int = 0,
         outcomes: NDArray[np.intc] | None = None,
+        states: Floats | None = None,
     ) -> Flags | None:
-        """Fill `out`, set by set. `effort` is the cost of a row of the grid, relative to a frequency of a spectrum."""
+        """Fill `out`, set by set. `effort` is the cost of a row of the grid, relative to a frequency of a spectrum.
+        With each set's steady state in `states`, none is searched for."""
         from_buffer, doubles = self.ffi.from_buffer, self._doubles
         flops = sets.count * (self._set_flops + effort * count * request.n_species * self._row_flops)
         grid_pointer = self.ffi.NULL if grid is None else from_buffer(doubles, grid)
@@ -155,7 +160,13 @@ class Kernel:
             own_grid = grid_pointer + start * grid_stride if grid_stride else grid_pointer
             results = out_pointer + start * out_stride, *(from_buffer(self._ints, row) for row in outcome)
             desk, chunk = self._take_desk(), self.ffi.new(self._sets, fields)
-            if self._batch(desk.workspace, chunk, quantity, request.pointer, count, own_grid, *results):
+            batch, known = self._batch, []
+            if states is not None and self.has("batch_at"):
+                batch, known = (
+                    self.function("batch_at"),
+                    [from_buffer(doubles, np.ascontiguousarray(states[start:stop]))],
+                )
+            if batch(desk.workspace, chunk, *known, quantity, request.pointer, count, own_grid, *results):
                 tallies.append(tally := _tally(start, *outcome))
                 tally.diagnosis = self.function("diagnose")(desk.workspace) if sets.count == 1 else None
             self._return_desk(desk)

@@ -26,3 +26,17 @@ def empty_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("KAMPEN_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("CFLAGS", "-O0")
     return tmp_path / "cache"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--refresh", action="store_true", help="rewrite the generated files that are checked in")
+
+
+@pytest.fixture
+def checked_in(request):
+    def compare(path, text):
+        if request.config.getoption("--refresh"):
+            path.write_text(text)
+        assert path.read_text() == text, "run pytest --refresh tests/test_engine.py, and read the change"
+
+    return compare

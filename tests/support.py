@@ -19,6 +19,7 @@ EXAMPLES = ROOT / "examples"
 REPORTS = ROOT / "tests" / "reports"
 BRUSSELATOR = EXAMPLES / "brusselator.ant"
 REFERENCES = sorted(path.stem for path in (ROOT / "tests" / "reference").glob("*.json"))
+GUARDED = "'-DON_EACH_TAKE(a)=if((a)->next>(a)->end)__builtin_trap()'"
 
 
 @functools.cache
@@ -28,8 +29,8 @@ def example(name, **options):
 
 
 def quick(source, **options):
-    """Built without optimisation, which takes a fifth of the time. `source` is a Network, a path or model text."""
-    with mock.patch.dict(os.environ, CFLAGS="-O0"):
+    """Built to stop if it overruns its workspace. `source` is a Network, a path or model text."""
+    with mock.patch.dict(os.environ, CFLAGS=GUARDED):
         return kampen.compile(kampen.parse(source) if isinstance(source, str) else source, **options)
 
 

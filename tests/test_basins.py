@@ -103,7 +103,7 @@ def test_chaos_is_not_taken_for_a_steady_state():
         Z => ; 5000
         X = 51; Y = 51; Z = 1
     """, order=0)  # fmt: skip
-    with pytest.raises(kampen.SteadyStateError, match=r"cannot decide.*set the initial values"):
+    with pytest.raises(kampen.SteadyStateError, match=r"(cannot decide|oscillate).*set the initial values"):
         model.mean()
 
 

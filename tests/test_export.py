@@ -130,6 +130,7 @@ def test_symbols(tmp_path):
     assert {name for kind, name in symbols if kind == "U"} <= {
         "exp",
         "floor",
+        "ldexp",
         "memcpy",
         "memmove",
         "memset",
@@ -154,9 +155,6 @@ def test_frequency_loops_are_vectorised(tmp_path):
     }
     lines = (tmp_path / "model.c").read_text().splitlines()
     for function in (
-        "closed_form",
-        "rational_coefficients",
-        "rational_sweep",
         "divide_lanes",
         "add_lanes",
         "add_rotated",
@@ -262,7 +260,7 @@ def test_it_never_overwrites_what_it_did_not_write(tmp_path):
         kampen.export(model, folder, "model")
 
 
-@pytest.mark.parametrize("name", ["../up", "2nd", "a b", "example", "math", "rational", ""])
+@pytest.mark.parametrize("name", ["../up", "2nd", "a b", "example", "math", "n", ""])
 def test_bad_names(tmp_path, name):
     with pytest.raises(kampen.ArgumentError, match="cannot be the name"):
         kampen.export(example("brusselator"), tmp_path, name)
@@ -278,3 +276,14 @@ def test_users_text_stays_text(tmp_path):
     run("gcc", *PEDANTIC, "-fsyntax-only", "model.c", "example.c", cwd=tmp_path)
     assert "injected" in (tmp_path / "model.h").read_text()
     assert "injected" not in run("gcc", "-std=c99", "-E", "model.c", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("name", ["switch", "run", "negative"])
+def test_a_name_that_the_engine_uses_too(tmp_path, name):
+    kampen.export(BRUSSELATOR, tmp_path, name)
+    run("cc", *PEDANTIC, "-fsyntax-only", f"{name}.c", "example.c", cwd=tmp_path)
+
+
+def test_without_vector_types(tmp_path):
+    model = MODELS["searched"]()
+    compare_with_python(run(build_everything(tmp_path, model, "cc", "-O0", "-DWITHOUT_PACKS")), model)

@@ -9,6 +9,7 @@ import pytest
 from support import BRUSSELATOR, ROOT, assert_close, example, reference, run_python
 
 import kampen
+from kampen.runtime.artifact import Artifact, read_artifact, write_artifact
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -110,3 +111,11 @@ def test_format_1_still_opens(empty_cache):
     assert np.isfinite(kampen.diagrams(2, 1, model)[0].evaluate(model, "X", [1.0]))
     with pytest.warns(kampen.AccuracyWarning, match="broken down"):
         assert kampen.check(model, size=5, omega=[1.0], params={"b": 0.5}).method == "master"
+
+
+def test_a_newer_c_interface_is_refused(saved):
+    artifact = read_artifact(saved)
+    newer = Artifact(artifact.description, artifact.header.replace("ABI_VERSION 1", "ABI_VERSION 2"), artifact.source)
+    write_artifact(newer, saved)
+    with pytest.raises(kampen.ModelError, match=r"C interface 2.*upgrade"):
+        kampen.load(saved)

@@ -55,7 +55,7 @@ def export(
     context = {"name": name, "order": artifact.description["order"]}
     contents = {
         f"{name}.h": with_prefix(artifact.header, name),
-        f"{name}.c": with_prefix(artifact.source, name),
+        f"{name}.c": _source(artifact, name),
         f"{name}.pc": render("export/package.pc.j2", **context),
         **{file: render(f"export/{file}.j2", **context) for file in ("CMakeLists.txt", "example.c", "README.md")},
     }
@@ -98,10 +98,21 @@ def _objection(name: str, artifact: Artifact) -> str | None:
         return "use ASCII letters, digits and _, with a letter first"
     if name.lower() in _RESERVED.split():
         return "builds already use it for something else"
-    code = re.sub(r"(?s)/\*.*?\*/|\"[^\"\n]*\"", " ", artifact.header + artifact.source)
-    words = set(re.findall(r"[@\w]+", code))
-    clashes = words.intersection(with_prefix(word, name) for word in words if "@" in word)
-    return f"the C already has a {min(clashes)} of its own" if clashes else None
+    clashes = _clashes(artifact.header, name)
+    return f"the header already has a {min(clashes)} of its own" if clashes else None
+
+
+def _clashes(code: str, name: str) -> set[str]:
+    """The identifiers that are also what the prefix makes of another."""
+    words = set(re.findall(r"[@\w]+", re.sub(r"(?s)/\*.*?\*/|\"[^\"\n]*\"", " ", code)))
+    return words.intersection(with_prefix(word, name) for word in words if "@" in word)
+
+
+def _source(artifact: Artifact, name: str) -> str:
+    """A private name gives way to an exported one, as switch_species does for a model called switch."""
+    clashes = _clashes(artifact.header + artifact.source, name)
+    renamed = re.sub(r'"[^"\n]*"|[@\w]+', lambda word: word[0] + "_" * (word[0] in clashes), artifact.source)
+    return with_prefix(renamed, name)
 
 
 def _sealed(content: bytes, file: str, name: str) -> bytes:

@@ -19,6 +19,8 @@ from .runtime.errors import ArgumentError
 from .runtime.kernel import allocate
 from .runtime.model import core_of
 
+_ALIGNMENT_SLACK = 16  # doubles
+
 
 @dataclass(frozen=True)
 class Diagram(Topology):
@@ -89,7 +91,8 @@ class Diagram(Topology):
     ) -> None:
         kernel, goals = core_of(model).kernel, DiagramLowering(self).goals()
         tables = tabulate(goals, len(core_of(model).about["state"]))
-        arena = allocate((tables.values_length + SCRATCH_BUFFERS * tables.scratch_length,), np.float64)
+        scratch_length = tables.scratch_length + _ALIGNMENT_SLACK
+        arena = allocate((tables.values_length + SCRATCH_BUFFERS * scratch_length,), np.float64)
         rows = [row.values for row in tables.tensors], [row.values for row in tables.terms], tables.factors
         program = [kernel.ffi.new("int[]", [entry for row in table for entry in row]) for table in rows]
         program += [
@@ -108,7 +111,7 @@ class Diagram(Topology):
                     request,
                     *program,
                     tables.values_length,
-                    tables.scratch_length,
+                    scratch_length,
                     len(result),
                     omegas,
                     target,

@@ -17,7 +17,7 @@ from ...runtime.errors import BuildError, ModelError
 from .lock import locked
 from .toolchain import Toolchain
 
-_OWN_FILE = re.compile(r"\.?[0-9a-f]{40}\.(kampen|lock)(\.\w+\.tmp)?")
+_OWN_FILE = re.compile(r"\.?[0-9a-f]{40}\.(kampen|lock|object)(\.\w+\.tmp)?")
 
 
 def cache_folder() -> Path | None:
@@ -69,7 +69,7 @@ def build_cached(toolchain: Toolchain, inputs: list[bytes], generate: Callable[[
         if found := _look_up(entry):
             return found
         artifact = generate()
-        artifact = artifact.with_binary(build_binary(toolchain, artifact.header, artifact.source))
+        artifact = artifact.with_binary(build_binary(toolchain, artifact.header, artifact.source, folder))
         assert artifact.binary is not None
         import_binary(artifact.binary, folder)
         if entry:

@@ -13,11 +13,14 @@ from .running import ask, build_folder, run
 from .safe_maths import WITNESS_SOURCE, refuse_unsafe_compiler
 from .toolchain import Toolchain
 
+_QUICK_GCC = ("-O1", "-fexpensive-optimizations", "-fno-tree-vectorize")  # the second fuses products with sums
+
 
 @dataclass(frozen=True)
 class Target:
     command: tuple[str, ...]  # the compiler, with flags that it accepts
     features: tuple[str, ...]  # what its code needs of a CPU
+    quick: tuple[str, ...]  # further flags for straight-line code, which gains nothing from the slower passes
 
 
 @functools.cache
@@ -33,7 +36,9 @@ def probe(toolchain: Toolchain) -> Target:
         raise BuildError(
             f"CC or CFLAGS holds {' '.join(chosen)}, but this CPU lacks {', '.join(lacking)}, so the model would crash"
         )
-    return Target(command, needed_features(macros, cpu_features()))
+    is_gcc = "__GNUC__" in macros and not {"__clang__", "__INTEL_COMPILER", "__NVCOMPILER"} & set(macros)
+    is_free = not any(flag.startswith("-O") for flag in (*toolchain.command, *toolchain.user_flags))
+    return Target(command, needed_features(macros, cpu_features()), _QUICK_GCC if is_gcc and is_free else ())
 
 
 def _without_rejected_tuning(toolchain: Toolchain, folder: Path) -> Toolchain:

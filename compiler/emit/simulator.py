@@ -4,22 +4,25 @@ from ..kinetics.channels import Channel
 from ..plan.calculus import Lowering, power
 from ..plan.graph import Node
 from ..plan.rate_laws import RateLaws
-from .printer import Printer, assignments
+from .engine import engine_for, pasted
+from .printer import Constants, Printer, Statement, assignments
 from .text import render
 
 
 def emit_simulator(laws: RateLaws) -> str:
     process, graph = laws.process, laws.graph
-    size = graph.input("size")
+    size = graph.parameter("size")
     counts = [graph.input(f"n[{i}]", i) for i in range(len(process.species))]
     molecule = [(volume * size).reciprocal() for volume in laws.volumes]
     lower = Lowering(graph, laws.parameters | {name: counts[i] * molecule[i] for i, name in enumerate(process.species)})
     events = [_events_per_time(laws, channel, lower, counts, size) for channel in process.channels]
-    constants: dict[Node, int] = {}
+    constants = Constants()
     propensities = Printer(constants=constants).statements(assignments("a[{}]", events), "cn")
     species = len(counts)
     changes = [
-        (f"change[{r * species + i}] = {{}};", n) for r, change in enumerate(laws.changes) for i, n in change.items()
+        Statement(f"change[{r * species + i}] = {{}};", n)
+        for r, change in enumerate(laws.changes)
+        for i, n in change.items()
     ]
     description = [
         *changes,
@@ -27,10 +30,14 @@ def emit_simulator(laws: RateLaws) -> str:
         *assignments(
             "start[{}]", (laws.parameters[x] * v * size for x, v in zip(process.species, laws.volumes, strict=True))
         ),
-        *((f"parameter[{k}] = {{}};", laws.parameters[p.name]) for k, p in enumerate(laws.free) if p.is_derived),
+        *(
+            Statement(f"parameter[{k}] = {{}};", laws.parameters[p.name])
+            for k, p in enumerate(laws.free)
+            if p.is_derived
+        ),
     ]
     outputs = [
-        (f"weights[{k * (species + 1) + i}] = {{}};", value)
+        Statement(f"weights[{k * (species + 1) + i}] = {{}};", value)
         for k, output in enumerate(process.outputs)
         for i, value in (
             *((i, laws.lower(w)) for i, w in output.weights.items()),
@@ -42,11 +49,13 @@ def emit_simulator(laws: RateLaws) -> str:
         "simulator.c.j2",
         title=process.name,
         species=species,
+        engine=engine_for("base/elementary.h"),
+        gillespie=pasted("simulation/gillespie.c"),
         channels=len(events),
         constants=len(constants),
         changed=[list(change) for change in laws.changes],
         propensities=propensities,
-        load=Printer().statements(assignments("c[{}]", constants), ("parameter", "size", "c")),
+        load=Printer().statements(constants.statements(), ("parameter", "size", "c")),
         outputs=Printer().statements([*outputs, *assignments("volumes[{}]", volumes)], ["parameter"]),
         describe=Printer().statements(description, ["parameter"]),
     )

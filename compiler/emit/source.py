@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import cffi
-
 from ..kinetics.outputs import Output
 from ..kinetics.process import Parameter, Process
-from ..plan.closed_form import WELL_DAMPED
 from ..plan.kernels import Plan
-from . import tables
-from .routines import print_routines
-from .text import number, numerics, render
+from .engine import engine_for
+from .printer import Constants
+from .routines import function_fields, print_routines
+from .tables import describe_network
+from .text import number, render
+from .workspace import workspace_bytes
 
 
 class Status(NamedTuple):
@@ -52,46 +52,16 @@ QUANTITIES = (
     "CORRELATION",
     "CUMULANT",
     "POLYSPECTRUM",
+    "VARIANCE",
 )
 _NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING", "NOTE_NET_RATE", "NOTE_UNSTEADY", "NOTE_THRESHOLD")
-
-# In the order in which they build on each other.
-_NUMERICS = (
-    "dense.c",
-    "schur.c",
-    "conservation.c",
-    "stability.c",
-    "newton.c",
-    "rosenbrock.c",
-    "trajectory.c",
-    "laps.c",
-    "ages.c",
-    "search.c",
-    "basis.c",
-    "kronecker.c",
-    "program.c",
-    "radau.c",
-    "evolution.c",
-    "first_order.c",
-    "fractions.c",
-    "results.c",
-    "rational.c",
-    "quantities.c",
-    "caveats.c",
-    "requests.c",
-    "sets.c",
-    "blocks.c",
-    "batch.c",
-)
-_WORKSPACE_SLACK = 256  # for alignment, and for platforms that pad differently
 
 
 def emit_model(plan: Plan) -> tuple[str, str]:
     """The header and the source."""
-    process, (code, constants) = plan.process, print_routines(plan)
-    dimensions = tables.dimensions(plan, constants)
+    process, constants = plan.process, Constants()
+    descriptor, code = describe_network(plan, constants), print_routines(plan, constants)
     names = [o.name for o in process.outputs] + [p.name for p in plan.laws.free] + [c.name for c in process.channels]
-    is_needed = {"rational.c": bool(plan.rational), "fractions.c": not plan.rational, "blocks.c": plan.runs_in_blocks}
     context = {
         "title": process.name,
         "size": process.size,
@@ -104,22 +74,32 @@ def emit_model(plan: Plan) -> tuple[str, str]:
             {"name": c.name, "equation": c.equation, "propensity": c.propensity.describe()} for c in process.channels
         ],
         "name_width": max(len(name.encode()) for name in names) + 1,
-        "well_damped": WELL_DAMPED,
         "statuses": STATUSES,
         "quantities": QUANTITIES,
-        "aliases": ([status.name for status in STATUSES], _NOTES, QUANTITIES),
-        "dimensions": {dimension.name: dimension.value for dimension in dimensions},
-        "meanings": {dimension.name: dimension.meaning for dimension in dimensions},
-        "workspace_bytes": _workspace_bytes(dimensions),
-        "tables": tables.tables(plan),
-        "derivative_rows": tables.derivative_rows(plan),
+        "shared_names": {"statuses": [status.name for status in STATUSES], "notes": _NOTES, "quantities": QUANTITIES},
+        "fields": descriptor.fields | {"constants": len(constants)} | function_fields(code),
+        "tables": descriptor.tables,
+        "rational": _rational_fields(plan),
+        "workspace_bytes": workspace_bytes(plan, len(constants)),
         "program": plan.expansion.program,
-        "steps": plan.expansion.steps,
         "goals": plan.expansion.goals,
         "code": code,
-        "numerics_files": [name for name in _NUMERICS if is_needed.get(name, True)],
     }
-    return render("model.h.j2", **context), render("model.c.j2", **context)
+    own, engine = render("network.c.j2", **context), engine_for("interface/engine.h")
+    return render("model.h.j2", **context), render("model.c.j2", **context, own=own, engine=engine)
+
+
+def _rational_fields(plan: Plan) -> dict[str, object]:
+    if plan.rational is None:
+        return {}
+    return {
+        "linear": plan.rational.linear_count,
+        "top": plan.rational.top_count,
+        "coefficients": len(plan.rational.coefficients),
+        "load": "rational_coefficients",
+        "covariance": "NULL" if plan.process.laws else "rational_noise",
+        "evaluate": "rational_values",
+    }
 
 
 def _constants(items: Iterable[tuple[str, str, str]]) -> list[dict[str, str]]:
@@ -150,10 +130,3 @@ def _parameter_note(process: Process, parameter: Parameter) -> str:
 
 def _default(parameter: Parameter) -> str:
     return "FROM_FORMULA" if parameter.is_derived else number(parameter.value)
-
-
-def _workspace_bytes(dimensions: list[tables.Dimension]) -> int:
-    ffi = cffi.FFI()
-    defines = "".join(f"#define {dimension.name} {dimension.value}\n" for dimension in dimensions)
-    ffi.cdef(defines + "typedef struct { double room[4]; } Diagnosis;\n" + numerics("types.h"))
-    return ffi.sizeof("State") + _WORKSPACE_SLACK

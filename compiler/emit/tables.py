@@ -1,33 +1,132 @@
-"""The dimensions and integer tables of a model's C."""
+"""The integer tables of a model's C, and the fields of its `Network`. base/network.h says what each one is."""
 
 import bisect
 import itertools
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from ..expansion.vertices import highest_derivative
+from ..plan.graph import Node
 from ..plan.kernels import Plan
+from .printer import Constants
 
 _SEARCH_FLOPS = 3e9  # what the search for a steady state may spend before it gives up
+_FEWEST_STEPS, _MOST_STEPS = 1500, 200_000
 
 
-class Table(NamedTuple):
-    name: str
-    purpose: str
-    values: list[int]
+@dataclass
+class Descriptor:
+    fields: dict[str, object] = field(default_factory=dict)
+    tables: dict[str, list[int]] = field(default_factory=dict)
+
+    def table(self, name: str, values: Iterable[int]) -> None:
+        self.fields[name] = self._stored(name, values)
+
+    def lists(self, name: str, rows: Iterable[Collection[int]]) -> None:
+        rows = list(rows)
+        start = self._stored(f"{name}_start", [0, *itertools.accumulate(map(len, rows))])
+        self.fields[name] = f"{{{start}, {self._stored(name, (i for row in rows for i in row))}}}"
+
+    def _stored(self, name: str, values: Iterable[int]) -> str:
+        symbol = f"the_{name.replace('.', '_')}"
+        self.tables[symbol] = list(map(int, values))
+        return symbol
 
 
-class Dimension(NamedTuple):
-    name: str
-    value: int
-    meaning: str
+def describe_network(plan: Plan, constants: Constants) -> Descriptor:
+    """It enters what the engine reads among the constants."""
+    process, program, descriptor = plan.process, plan.expansion.program, Descriptor()
+    step_flops = 10 * plan.elimination.operations + 200 * len(process.species)
+    descriptor.fields |= {
+        "species": len(process.species),
+        "independent": process.independent,
+        "laws": len(process.laws),
+        "channels": len(process.channels),
+        "parameters": len(plan.laws.free),
+        "outputs": len(process.outputs),
+        "plain_outputs": sum(not output.is_rule for output in process.outputs),
+        "order": plan.options.order,
+        "points": plan.options.points,
+        "is_linear": int(plan.laws.is_linear),
+        "most_steps": int(min(_MOST_STEPS, max(_FEWEST_STEPS, _SEARCH_FLOPS / step_flops))),
+        "default_parameters": "@prefix@_parameter_defaults",
+    }
+    _add_structure(descriptor, plan)
+    for name, nodes in _values_read(plan).items():
+        descriptor.table(f"{name}_at", map(constants.place, nodes))
+    _add_jacobian(descriptor, plan)
+    _add_derivatives(descriptor, plan)
+    descriptor.table("steps", plan.expansion.steps)
+    descriptor.fields |= {
+        "program": "{expansion_tensors, expansion_terms, expansion_factors}",
+        "tensors": len(program.tensors),
+        "values_length": program.values_length,
+        **{name: f"{name}_goals" for name in plan.expansion.goals},
+    }
+    return descriptor
 
 
-def degree(plan: Plan) -> int:
-    """At least what the order-1 kernel refers to, whether or not it is used."""
-    return max(3, highest_derivative(plan.options.order, plan.options.points, 0))
+def _add_structure(descriptor: Descriptor, plan: Plan) -> None:
+    process, switches = plan.process, plan.laws.switches
+    output = {output.name: k for k, output in enumerate(process.outputs)}
+    descriptor.lists("changes", plan.laws.changes)
+    descriptor.lists("law_species", process.laws)
+    descriptor.lists("output_species", (output.weights for output in process.outputs))
+    descriptor.table("species_output", (output[name] for name in process.species))
+    descriptor.table("output_is_countable", (output.volume is not None for output in process.outputs))
+    descriptor.table("output_is_steady", (output.is_steady for output in process.outputs))
+    descriptor.table("parameter_may_be_infinite", (math.isinf(parameter.value) for parameter in plan.laws.free))
+    descriptor.fields["switches"] = len(switches)
+    descriptor.lists("switch_species", (switch.slopes for switch in switches))
+    descriptor.table("switch_channel", (switch.channel for switch in switches))
+
+
+def _values_read(plan: Plan) -> dict[str, list[Node]]:
+    laws, process = plan.laws, plan.process
+    outputs, zero = process.outputs, laws.graph.number(0)
+    counts = [count for change in laws.changes for count in change.values()]
+    return {
+        "parameter": [laws.parameters[parameter.name] for parameter in laws.free],
+        "initial": [laws.parameters[name] for name in process.species],
+        "volume": laws.volumes,
+        "jump": [jump for channel in laws.jumps for jump in channel.values()],
+        "law_weight": [laws.lower(weight) for law in process.laws for weight in law.values()],
+        "output_weight": [laws.lower(weight) for output in outputs for weight in output.weights.values()],
+        "output_offset": [laws.at_start(output.offset) for output in outputs],
+        "output_volume": [zero if output.volume is None else laws.lower(output.volume) for output in outputs],
+        **({"stoichiometry": counts} if any(count.number is None for count in counts) else {}),
+    }
+
+
+def _add_jacobian(descriptor: Descriptor, plan: Plan) -> None:
+    elimination = plan.elimination
+    descriptor.fields["jacobian_entries"] = len(plan.jacobian)
+    descriptor.table("jacobian_row", (i for i, _ in plan.jacobian))
+    descriptor.table("jacobian_column", (j for _, j in plan.jacobian))
+    descriptor.fields |= {"elimination.size": len(elimination.order), "elimination.entries": elimination.entries}
+    if plan.sparse:
+        return
+    rank = {i: k for k, i in enumerate(elimination.order)}
+    entry = {place: k for k, place in enumerate((i, j) for i, row in enumerate(elimination.rows) for j in row)}
+    descriptor.table("elimination.order", elimination.order)
+    descriptor.lists("elimination.rows", elimination.rows)
+    descriptor.table("elimination.diagonal", (entry[k, k] for k in rank.values()))
+    descriptor.table("elimination.jacobian_entry", (entry[rank[i], rank[j]] for i, j in plan.jacobian))
+
+
+def _add_derivatives(descriptor: Descriptor, plan: Plan) -> None:
+    options, derivatives = plan.options, plan.derivatives
+    degree = max(3, highest_derivative(options.order, options.points, 0))  # the order-1 kernel looks for the third
+    keys = [(derivative.part, derivative.degree) for derivative in derivatives]
+    groups = itertools.product(range(max(options.order, 1) + 1), range(degree + 1))
+    curved = {i: k for k, i in enumerate(_curved(plan))}
+    descriptor.fields |= {"derivatives": len(derivatives), "degree": degree, "curved": len(curved)}
+    descriptor.table("derivative_start", [*(bisect.bisect_left(keys, group) for group in groups), len(keys)])
+    descriptor.table("derivative_channel", (d.channel for d in derivatives))
+    descriptor.table("derivative_species", (i for d in derivatives for i in d.species + (-1,) * (degree - d.degree)))
+    descriptor.table("curved_place", (curved.get(i, -1) for i in range(len(plan.process.species))))
 
 
 def _curved(plan: Plan) -> list[int]:
@@ -39,136 +138,3 @@ def _curved(plan: Plan) -> list[int]:
         lone = [max(pair, key=counts.__getitem__) for pair in sorted(pairs) if min(map(counts.__getitem__, pair)) == 1]
         chosen.add(lone[0] if lone else counts.most_common(1)[0][0])
     return sorted(chosen)
-
-
-def dimensions(plan: Plan, constants: int) -> list[Dimension]:
-    process, rational, program = plan.process, plan.rational, plan.expansion.program
-    species, independent, curved = len(process.species), process.independent, len(_curved(plan))
-    step_flops = 10 * plan.elimination_cost + (200 * species if plan.sparse else 40 * species**2)
-    return list(
-        itertools.starmap(
-            Dimension,
-            [
-                ("NX", species, "species in the state"),
-                ("NI", independent, "independent species"),
-                ("NC", len(process.laws), "conservation laws"),
-                ("NR", len(process.channels), "channels"),
-                ("NP", len(plan.laws.free), "parameters"),
-                ("ORDER", plan.options.order, "the highest order"),
-                ("POINTS", plan.options.points, "the most species in a cumulant"),
-                ("DEGREE", degree(plan), "room for the highest derivative"),
-                ("IS_LINEAR", int(plan.laws.is_linear), "if so, every correction is zero"),
-                ("CLOSED_FORM", int(bool(plan.closed_form)), "the steady state has one"),
-                ("RATIONAL", int(bool(rational)), "the spectrum has a rational kernel"),
-                (
-                    "IN_BLOCKS",
-                    int(plan.runs_in_blocks),
-                    "with both and no conservation law, a batch puts a set in each lane",
-                ),
-                ("SPARSE_STEPS", int(bool(plan.sparse)), "the integrator solves in straight-line code"),
-                (
-                    "NAMED_STOICHIOMETRY",
-                    int(any(n.number is None for c in plan.laws.changes for n in c.values())),
-                    "some is a parameter",
-                ),
-                ("MOST_STEPS", int(min(200_000, max(1500, _SEARCH_FLOPS / step_flops))), "of the integrator"),
-                ("N_OUTPUTS", len(process.outputs), "species and linear rules"),
-                ("N_PLAIN_OUTPUTS", sum(not output.is_rule for output in process.outputs), "species"),
-                ("N_WEIGHTS", sum(len(output.weights) for output in process.outputs), "entries of output_species"),
-                ("N_CHANGES", sum(len(channel.change) for channel in process.channels), "entries of change_species"),
-                ("N_LAW_WEIGHTS", sum(map(len, process.laws)), "entries of law_species"),
-                ("N_SWITCHES", len(plan.laws.switches), "places where a law changes branch"),
-                ("N_SWITCH_SLOPES", sum(len(s.slopes) for s in plan.laws.switches), "entries of switch_species"),
-                ("N_CONSTANTS", constants, "subexpressions of the parameters alone"),
-                ("N_DERIVATIVES", len(plan.derivatives), "nonzero derivatives of the propensities"),
-                ("N_JACOBIAN", len(plan.jacobian), "nonzero entries of the Jacobian"),
-                ("N_LU", len(plan.sparse.factors) if plan.sparse else species**2, "entries of its factors"),
-                ("N_CURVED", curved, "species enough to meet every second derivative"),
-                ("LOOP_MODES", independent if curved else 1, "columns of the loop term's work arrays"),
-                ("LOOP_ROWS", independent + curved, "and their rows"),
-                (
-                    "MODES_AT_ONCE",
-                    independent if independent <= 16 else 8,
-                    "few enough for their columns to stay in the cache",
-                ),
-                (
-                    "N_LINKS",
-                    species * independent if rational and process.laws else 1,
-                    "entries of the rational kernel's link matrix",
-                ),
-                (
-                    "N_LINEAR",
-                    rational.linear_count if rational else 0,
-                    "its coefficients up to the end of the first numerator",
-                ),
-                ("N_TOP", rational.top_count if rational else 0, "up to the end of the second"),
-                ("N_COEFFICIENTS", len(rational.coefficients) if rational else 1, "and in all"),
-                ("N_TENSORS", len(program.tensors), "in the expansion"),
-                ("VALUES_LENGTH", program.values_length, "doubles in all tensors"),
-                ("SCRATCH_LENGTH", program.scratch_length, "doubles in the largest"),
-            ],
-        )
-    )
-
-
-def _ragged(name: str, purpose: str, rows: Iterable[Collection[int]]) -> list[Table]:
-    rows = list(rows)
-    return [
-        Table(f"{name}_species", purpose, [i for row in rows for i in row]),
-        Table(f"{name}_start", "Where each one's list starts.", [0, *itertools.accumulate(map(len, rows))]),
-    ]
-
-
-def tables(plan: Plan) -> list[Table]:
-    process, species = plan.process, range(len(plan.process.species))
-    output = {output.name: k for k, output in enumerate(process.outputs)}
-    curved = {i: k for k, i in enumerate(_curved(plan))}
-    keys = [(derivative.part, derivative.degree) for derivative in plan.derivatives]
-    groups = itertools.product(range(max(plan.options.order, 1) + 1), range(degree(plan) + 1))
-    found = [
-        *_ragged("change", "The species that each channel changes.", plan.laws.changes),
-        *_ragged("law", "The species in each conservation law.", process.laws),
-        *_ragged("output", "The species in each output.", (output.weights for output in process.outputs)),
-        Table(
-            "output_is_countable",
-            "Whether an output can be given in molecules.",
-            [int(o.volume is not None) for o in process.outputs],
-        ),
-        Table(
-            "output_is_steady", "Whether an output has a stationary value.", [int(o.is_steady) for o in process.outputs]
-        ),
-        Table(
-            "parameter_may_be_infinite",
-            "Those that are infinite in the model.",
-            [int(math.isinf(parameter.value)) for parameter in plan.laws.free],
-        ),
-        *_ragged("switch", "The species on which each switch depends.", (s.slopes for s in plan.laws.switches)),
-        Table("switch_channel", "The channel whose law holds each switch.", [s.channel for s in plan.laws.switches]),
-        Table("species_output", "The output that is each species.", [output[name] for name in process.species]),
-        Table(
-            "curved_place",
-            "Each species' place among the N_CURVED, or -1.",
-            [curved.get(i, -1) for i in species],
-        ),
-        Table("jacobian_row", "The nonzero entries of the Jacobian: their rows,", [i for i, _ in plan.jacobian]),
-        Table("jacobian_column", "and their columns.", [j for _, j in plan.jacobian]),
-        Table(
-            "derivative_start",
-            "Where each degree of each part starts in derivative_index.",
-            [*(bisect.bisect_left(keys, g) for g in groups), len(keys)],
-        ),
-    ]
-    if not plan.sparse:
-        rank = {i: k for k, i in enumerate(plan.elimination)}
-        found.append(
-            Table(
-                "step_order",
-                "An order of the species that keeps the integrator's factors sparse.",
-                [rank[i] for i in species],
-            )
-        )
-    return found
-
-
-def derivative_rows(plan: Plan) -> list[tuple[int, tuple[int, ...]]]:
-    return [(d.channel, d.species + (-1,) * (degree(plan) - d.degree)) for d in plan.derivatives]

@@ -10,6 +10,9 @@ from importlib import resources
 import jinja2
 
 from ... import templates
+from ..sections import heading
+
+_LINE = 116
 
 
 def number(value: float) -> str:
@@ -46,8 +49,15 @@ def rows(items: Iterable[object], if_empty: str) -> str:
     return "\n".join("   " + line for line in lines)
 
 
-def numerics(name: str) -> str:
-    return (resources.files(templates) / "numerics" / name).read_text(encoding="utf-8")
+def int_table(name: str, values: list[int]) -> str:
+    line = f"static const int {name}[] = {braces(values or [0])};"
+    return line if len(line) <= _LINE else f"static const int {name}[] = {{\n{rows(values, '0')}\n}};"
+
+
+def conjunction(names: Iterable[str]) -> str:
+    return textwrap.fill(
+        " && ".join(f"AGREES({name})" for name in names), _LINE, initial_indent="    ", subsequent_indent="    "
+    )
 
 
 @functools.cache
@@ -60,7 +70,8 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters.update(number=number, comment=comment, text=string_literal, braces=braces, rows=rows)
-    environment.globals["numerics"] = numerics
+    environment.filters.update(conjunction=conjunction)
+    environment.globals.update(heading=heading, int_table=int_table)
     return environment
 
 

@@ -14,7 +14,7 @@ _BALANCE = 1e-14  # of the gross flux through a species
 @dataclass(frozen=True)
 class ClosedForm:
     state: list[Node]
-    is_root: Node  # if not, the general search takes over, and gives the diagnosis
+    is_root: Node  # for a valid set; if not, the general search takes over, and gives the diagnosis
 
 
 def plan_closed_form(laws: RateLaws) -> ClosedForm | None:
@@ -29,14 +29,8 @@ def plan_closed_form(laws: RateLaws) -> ClosedForm | None:
     state = [names[name] for name in process.species]
     rates = [lower(channel.propensity.law) for channel in process.channels]
 
-    positive = [*state, *laws.volumes, *rates, *map(lower, root.positive)]
+    positive = [*state, *rates, *map(lower, root.positive)]
     conditions = [graph.apply(">", value, 0) for value in positive if not (value.number or 0) > 0]
-    conditions += [graph.apply(">=", laws.parameters[name], 0) for name in process.species]
-    conditions += [
-        graph.apply("<", graph.apply("fabs", x), 1e300) for x in laws.parameters.values() if x.number is None
-    ]
-    counts = [count for change in laws.changes for count in change.values() if count.number is None]
-    conditions += [graph.apply("==", count, graph.apply("floor", count)) for count in counts]
     for i in range(len(state)):
         fluxes = [change[i] * rate for change, rate in zip(laws.changes, rates, strict=True) if i in change]
         gross = graph.sum(graph.apply("fabs", flux) for flux in fluxes)

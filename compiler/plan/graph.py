@@ -17,14 +17,16 @@ class GraphTooLarge(ModelError):
 class Node:
     """`op` is "number", "input", an operator, or the name of a C function."""
 
-    __slots__ = ("args", "graph", "id", "op", "state", "value")
+    __slots__ = ("args", "graph", "id", "is_constant", "op", "state", "value")
 
     def __init__(self, graph: "Graph", op: str, args: tuple["Node", ...], value: float | str, id_: int) -> None:
         self.graph, self.op, self.args, self.value = graph, op, args, value
         self.id = id_  # larger than that of any argument
         self.state: int = 0  # a bit for each species that it depends on
+        self.is_constant = op != "input"  # whether it depends on parameters alone
         for argument in args:
             self.state |= argument.state
+            self.is_constant &= argument.is_constant
 
     @property
     def number(self) -> float | None:
@@ -105,6 +107,12 @@ class Graph:
         node = self._intern("input", (), place)
         if species is not None:
             node.state = 1 << species
+        return node
+
+    def parameter(self, place: str) -> Node:
+        """An input that stays the same for a whole parameter set."""
+        node = self.input(place)
+        node.is_constant = True
         return node
 
     def apply(self, op: str, *operands: Operand) -> Node:

@@ -12,7 +12,7 @@ from .closed_form import ClosedForm, plan_closed_form
 from .graph import Node, operation_count
 from .program_tables import ExpansionTables, tabulate_expansion
 from .rate_laws import Derivative, RateLaws
-from .sparse_lu import SparseSteps, elimination_order, sparse_steps
+from .sparse_lu import Elimination, SparseSteps, plan_elimination, sparse_steps
 
 # For three species: a longer program takes seconds to compile, and saves little over the eigenbasis.
 _RATIONAL_PAYS_OFF = 2500
@@ -27,17 +27,11 @@ class Plan:
     derivatives: list[Derivative]
     drift: list[Node]
     jacobian: dict[tuple[int, int], Node]
-    elimination: list[int]  # the order in which the integrator eliminates species
-    elimination_cost: int
+    elimination: Elimination
     sparse: SparseSteps | None
     closed_form: ClosedForm | None
     rational: rational.RationalKernel | None
     expansion: ExpansionTables
-
-    @property
-    def runs_in_blocks(self) -> bool:
-        """Whether straight-line code leads all the way from the parameters, so that sets can share SIMD lanes."""
-        return bool(self.closed_form and self.rational and not self.process.laws)
 
 
 def plan_kernels(process: Process, options: Options) -> Plan:
@@ -46,7 +40,7 @@ def plan_kernels(process: Process, options: Options) -> Plan:
     derivatives = laws.derivatives(options.order, options.points)
     drift = laws.drift()
     jacobian = {(i, j): slope for i, f in enumerate(drift) for j, slope in laws.calculus.slopes(f)}
-    elimination, elimination_cost = elimination_order(list(jacobian), species)
+    elimination = plan_elimination(list(jacobian), species)
     recursion = Recursion({(derivative.part, derivative.degree) for derivative in derivatives})
     return Plan(
         process=process,
@@ -57,8 +51,7 @@ def plan_kernels(process: Process, options: Options) -> Plan:
         drift=drift,
         jacobian=jacobian,
         elimination=elimination,
-        elimination_cost=elimination_cost,
-        sparse=sparse_steps(laws.graph, list(jacobian), elimination, elimination_cost),
+        sparse=sparse_steps(laws.graph, list(jacobian), elimination),
         closed_form=plan_closed_form(laws),
         rational=_choose_rational(laws, options),
         expansion=tabulate_expansion(recursion, species, options.order, options.points),

@@ -1,4 +1,4 @@
-"""A program of tensors as the rows of integers that the C interpreter reads. types.h gives the columns."""
+"""A program of tensors as the rows of integers that the C interpreter reads. base/network.h gives the columns."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -8,8 +8,10 @@ from .. import limits
 from ..expansion.vertices import highest_derivative, partial_derivatives
 from ..kinetics.process import Process
 from .calculus import Calculus, Lowering
-from .graph import Graph, Node
+from .graph import Graph, Node, reachable
 from .switches import find_switches
+
+_CANCELLED = 1e-9  # of its sensitivity: a smaller rate is left to the route that can warn of it
 
 
 class Derivative(NamedTuple):
@@ -44,7 +46,9 @@ class RateLaws:
         by_name, lower = {parameter.name: parameter for parameter in self.process.parameters}, Lowering(graph, nodes)
         for name in self.process.evaluation_order:
             parameter = by_name[name]
-            given = graph.number(parameter.value) if parameter.is_fixed else graph.input(f"parameter[{position[name]}]")
+            given = (
+                graph.number(parameter.value) if parameter.is_fixed else graph.parameter(f"parameter[{position[name]}]")
+            )
             if parameter.is_derived and not parameter.is_fixed:
                 given = graph.select(graph.apply("==", given, FROM_FORMULA), lower(parameter.formula), given)
             nodes[name] = given
@@ -81,7 +85,16 @@ class RateLaws:
                         )
         return sorted(found, key=lambda derivative: derivative[:4])
 
-    def sensitivity(self, function: Node) -> Node:
+    def are_plain(self) -> Node:
+        """Whether no rate is a difference that has cancelled."""
+        sums = [
+            rate
+            for rate in self.rates
+            if any(node.state and node.op not in ("*", "1/", "input") for node in reachable([rate]))
+        ]
+        return self.graph.all(self.graph.apply(">=", rate, self._sensitivity(rate) * _CANCELLED) for rate in sums)
+
+    def _sensitivity(self, function: Node) -> Node:
         """Σ |x ∂f/∂x|: how far relative errors in the state move a function."""
         slopes = self.calculus.slopes(function)
         return self.graph.sum(self.graph.apply("fabs", slope * self.state[i]) for i, slope in slopes)

@@ -12,7 +12,7 @@ from ..symbolic.fixed_point import ChannelSeries, FixedPoint
 from ..symbolic.ratios import Ratio, Ring
 from .calculus import power
 from .closed_form import WELL_DAMPED
-from .graph import Graph, Node, reachable
+from .graph import Graph, Node
 from .rate_laws import RateLaws
 
 MOST_SPECIES = 3
@@ -86,7 +86,7 @@ class RationalKernel:
     is_well_damped: Node
     covariance: list[Node]  # of the LNA, by rows; it comes on the way
     is_stable: Node  # with the margin that the kernel needs
-    quotient: dict[str, Node]  # from k[], which holds the coefficients, and z
+    quotient: dict[str, Node]  # from the coefficients k0, k1, ... and z
 
 
 def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
@@ -127,7 +127,7 @@ def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
         for c in own:
             if always_stored or c.number is None:
                 coefficients.append(c)
-            inputs.append(graph.input(f"k[{len(coefficients) - 1}]") if always_stored or c.number is None else c)
+            inputs.append(graph.input(f"k{len(coefficients) - 1}") if always_stored or c.number is None else c)
         return graph.horner(inputs, z)
 
     numerators = [polynomial(top, always_stored=True) for top in tops]
@@ -150,7 +150,7 @@ def plan_rational(laws: RateLaws, order: int) -> RationalKernel:
     }
     is_finite = graph.apply("<", graph.sum(graph.apply("fabs", c) for top in tops for c in top), 1e100)
     characteristic = _characteristic_polynomial(point, s)
-    is_stable = graph.all([*_stability(graph, characteristic), *_plain_rates(laws)])
+    is_stable = graph.all([*_stability(graph, characteristic), laws.are_plain()])
     pairs = itertools.product(range(species), repeat=2)
     covariance = [graph.sum(first.sigma.get(tuple(sorted(pair)), ring.constant(0)).top.coefficients) for pair in pairs]
     return RationalKernel(
@@ -222,10 +222,3 @@ def _is_well_damped(graph: Graph, c: Sequence[Node]) -> Node:
     cubes, product = c[0] * c[2] * c[2] * c[2] + c[1] * c[1] * c[1], c[0] * c[1] * c[2]
     squares = c[1] * c[2] * (c[1] * c[2]) + c[0] * c[0] * (1 - mu) ** 3
     return graph.apply(">", squares + product * (mu * mu + mu - 2), cubes * mu)
-
-
-def _plain_rates(laws: RateLaws) -> Iterator[Node]:
-    """No rate is a difference that has cancelled, which the general route would warn of."""
-    for rate in laws.rates:
-        if any(node.state and node.op not in ("*", "1/", "input") for node in reachable([rate])):
-            yield laws.graph.apply(">", rate, laws.sensitivity(rate) * 1e-9)

@@ -1,11 +1,11 @@
-"""The linear solves of the integrator, as straight-line code on the Jacobian's own pattern."""
+"""The linear solves of the integrator, on the Jacobian's own pattern: as tables, or as straight-line code."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .graph import Graph, Node
 
-_MOST_OPERATIONS = 3000  # beyond this, compiling takes longer than a dense loop will ever lose
+_MOST_OPERATIONS = 300  # beyond this, straight-line code takes long to compile, and gains little over tables
 
 
 @dataclass(frozen=True)
@@ -14,8 +14,19 @@ class SparseSteps:
     solution: list[Node]  # from lu[] and b[]
 
 
-def elimination_order(pattern: Sequence[tuple[int, int]], size: int) -> tuple[list[int], int]:
-    """Markowitz's order along the diagonal, and the operations that it takes."""
+@dataclass(frozen=True)
+class Elimination:
+    order: list[int]  # of the species
+    rows: list[list[int]]  # the pattern of the factors, by places in that order
+    operations: int
+
+    @property
+    def entries(self) -> int:
+        return sum(map(len, self.rows))
+
+
+def plan_elimination(pattern: Sequence[tuple[int, int]], size: int) -> Elimination:
+    """In Markowitz's order along the diagonal."""
     rows: dict[int, set[int]] = {i: set() for i in range(size)}
     columns: dict[int, set[int]] = {i: set() for i in range(size)}
     for i, j in pattern:
@@ -23,24 +34,26 @@ def elimination_order(pattern: Sequence[tuple[int, int]], size: int) -> tuple[li
             rows[i].add(j)
             columns[j].add(i)
     order, operations = [], 0
+    filled = {i: {i} for i in range(size)}
     while rows:
         pivot = min(rows, key=lambda k: len(rows[k]) * len(columns[k]))
         right, below = rows.pop(pivot), columns.pop(pivot)
         operations += (len(right) + 1) * (len(below) + 1)
+        filled[pivot] |= right
         for i in below:
+            filled[i].add(pivot)
             rows[i] = (rows[i] | right) - {pivot, i}
         for j in right:
             columns[j] = (columns[j] | below) - {pivot, j}
         order.append(pivot)
-    return order, operations
+    rank = {i: k for k, i in enumerate(order)}
+    return Elimination(order, [sorted(rank[j] for j in filled[i]) for i in order], operations)
 
 
-def sparse_steps(
-    graph: Graph, pattern: Sequence[tuple[int, int]], order: list[int], operations: int
-) -> SparseSteps | None:
-    """No rows are exchanged. A bad pivot spoils the step's error estimate, and a shorter step has a larger diagonal."""
-    if operations > _MOST_OPERATIONS:
+def sparse_steps(graph: Graph, pattern: Sequence[tuple[int, int]], elimination: Elimination) -> SparseSteps | None:
+    if elimination.operations > _MOST_OPERATIONS:
         return None
+    order = elimination.order
     zero, rank = graph.number(0), {i: k for k, i in enumerate(order)}
     rows = {i: {i: graph.input("shift")} for i in order}
     for k, (i, j) in enumerate(pattern):

@@ -32,32 +32,32 @@ class Question:
 class Chunk:
     params: dict[str, Floats | float]
     size: Floats  # an array even if it is not varied, so that there is always a batch axis
+    states: Floats | None = None  # once they have been found
 
     def __getitem__(self, sets: NDArray[np.intp]) -> "Chunk":
-        return Chunk(
-            {name: x[sets] if isinstance(x, np.ndarray) else x for name, x in self.params.items()}, self.size[sets]
-        )
+        params = {name: x[sets] if isinstance(x, np.ndarray) else x for name, x in self.params.items()}
+        return Chunk(params, self.size[sets], None if self.states is None else self.states[sets])
+
+    def keywords(self, threads: int) -> dict[str, Any]:
+        return {"params": self.params, "size": self.size, "states": self.states, "threads": threads}
 
 
 def measure(model: Model, question: Question, chunk: Chunk) -> tuple[NDArray[np.intc], dict[str, NDArray[Any]]]:
     """Each set's status and notes, and the results of those that have a stable steady state."""
-    eigenvalues, outcomes = core_of(model).quietly(
-        "eigenvalues", [], params=chunk.params, size=chunk.size, threads=question.threads
-    )
-    stable = np.flatnonzero(outcomes[0] == 0)
-    chunk, eigenvalues = chunk[stable], -np.sort(-eigenvalues[stable], axis=1)
+    core = core_of(model)
+    states, outcomes = core.steady_states(**chunk.keywords(question.threads))
+    chunk = Chunk(chunk.params, chunk.size, states)[np.flatnonzero(outcomes[0] == 0)]
+    eigenvalues = -np.sort(-core.quietly("eigenvalues", [], **chunk.keywords(question.threads))[0], axis=1)
 
     def series(
         name: str, names: list[str], units: str = question.units, omega: Floats | None = None, sets: Chunk = chunk
     ) -> Floats:
-        how = {"params": sets.params, "size": sets.size, "order": question.order, "threads": question.threads}
-        return core_of(model).quietly(name, names, omega, terms=True, units=units, **how)[0]  # type: ignore[arg-type]
+        how = sets.keywords(question.threads)
+        return core.quietly(name, names, omega, terms=True, units=units, order=question.order, **how)[0]
 
     mean = series("mean", question.species)
     variance = series("variance", question.species)
-    molecules = core_of(model).molecules(
-        question.species, params=chunk.params, size=chunk.size, threads=question.threads
-    )
+    molecules = core.molecules(question.species, **chunk.keywords(question.threads))
     results = {"decay_rate": -eigenvalues[:, 0].real, "frequency": abs(eigenvalues[:, 0].imag)}
     with np.errstate(divide="ignore", invalid="ignore"):
         correction = np.maximum(_last_share(mean), _last_share(variance))
@@ -88,7 +88,7 @@ def measure(model: Model, question: Question, chunk: Chunk) -> tuple[NDArray[np.
 
 def estimate_errors(model: Model, question: Question, chunk: Chunk) -> tuple[Floats, str | None]:
     """By set and species, the larger for the mean and the variance; and what was done in place of the next term."""
-    core, how = core_of(model), {"params": chunk.params, "size": chunk.size, "threads": question.threads}
+    core, how = core_of(model), chunk.keywords(question.threads)
     source = (
         Source(None, question.lacks_next_term) if question.lacks_next_term else next_term_source(core, question.order)
     )

@@ -1,0 +1,23 @@
+"""An upper bound on what the engine takes from a workspace. The tests hold it to that at every allocation."""
+
+from ..plan.kernels import Plan
+from ..plan.program_tables import SCRATCH_BUFFERS
+
+_PACK = 8  # doubles in the widest
+_PACKED_SPECIES = 32  # the most for which the linear noise approximation runs in packs
+_OVERHEAD = 20_000  # bytes, for the engine's own structures and for aligning each array
+
+
+def workspace_bytes(plan: Plan, constants: int) -> int:
+    species, channels, program = len(plan.process.species), len(plan.process.channels), plan.expansion.program
+    has_loop = plan.options.order > 0 and not plan.laws.is_linear
+    search = len(plan.laws.free) + 70 * species + 3 * channels + 4 * len(plan.jacobian) + 3 * plan.elimination.entries
+    packed_noise = 9 * species**2 * (species <= _PACKED_SPECIES)
+    rational = 2 * len(plan.rational.coefficients) + 2 * species**2 if plan.rational else 0
+    packs = 2 * constants + search + packed_noise + rational
+    fixed_point = len(plan.derivatives) + sum(1 + len(switch.slopes) for switch in plan.laws.switches) + 26 * species**2
+    expansion = program.values_length + SCRATCH_BUFFERS * program.scratch_length + len(program.tensors)
+    slopes = sum((derivative.part, derivative.degree) == (0, 1) for derivative in plan.derivatives)
+    kernel = 16 * channels + 200 * species + has_loop * (48 * species + channels + 2 * slopes + 128) * (species + 3)
+    jumps = sum(map(len, plan.laws.changes))
+    return 8 * (_PACK * packs + constants + jumps + fixed_point + expansion + kernel) + _OVERHEAD

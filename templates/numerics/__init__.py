@@ -1,1 +1,0 @@
-"""Plain C, pasted into each generated file after its dimensions and tables."""

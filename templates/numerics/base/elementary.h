@@ -1,0 +1,30 @@
+/* The functions that a model's straight-line code calls: on numbers, and with the suffix _each on Packs. */
+#ifndef KAMPEN_ELEMENTARY_H
+#define KAMPEN_ELEMENTARY_H
+
+#include "pack.h"
+
+static inline double unless_zero(double guard, double factor) { return guard == 0 ? 0 : guard * factor; }
+static INLINED Pack unless_zero_each(Pack guard, Pack factor) { return only(guard != 0, guard * factor); }
+
+/* Hill coefficients are parameters, but mostly small whole numbers. */
+static inline double power(double x, double exponent)
+{
+    if (exponent == 1) return x;
+    if (exponent == 2) return x * x;
+    if (exponent == 3) return x * x * x;
+    if (exponent == 4) return x * x * (x * x);
+    return pow(x, exponent);
+}
+
+/* x^exponent, given x^(exponent + 1). */
+static inline double next_power(double x, double exponent, double above)
+{
+    return above != 0 && x != 0 ? above / x : pow(x, exponent);
+}
+
+SHARED Pack power_each(Pack x, Pack exponent);
+SHARED Pack next_power_each(Pack x, Pack exponent, Pack above);
+SHARED Pack map_each(double (*function)(double), Pack x);
+
+#endif

@@ -1,0 +1,104 @@
+#include "expansion.h"
+
+#include "../linalg/dense.h"
+
+#define WORST_CONDITION 200.0 /* of an eigenvalue; the loop term loses about its cube in units of rounding */
+#define MAGNIFIED_ROUNDING 3e-6 /* a stiff point's rounding times its square; a tenth of that, at most, is lost */
+#define HARMLESS_BASIS_ERROR 1e-10 /* as much as any fast route may lose */
+#define BESIDE_ROUNDING 4.0 /* nor does an error matter that is within this factor of what the rates' rounding does */
+
+void lay_out_expansion(Expansion *e, const FixedPoint *point, Arena *arena)
+{
+    const Network *n = point->state.set->network;
+    const Vertices vertices = {n, point->state.set->jump, point->derivative};
+    e->network = n;
+    e->point = point;
+    e->tensors.vertices = vertices;
+    e->tensors.program = &n->program;
+    e->tensors.values = TAKE(arena, double, n->values_length);
+    e->tensors.leg = TAKE(arena, double, n->points * n->species);
+    e->is_ready = TAKE(arena, int, n->tensors);
+    e->jacobian_transposed = TAKE(arena, double, n->species * n->species);
+    lay_out_basis(&e->triangular, n->species, n->independent, arena);
+    lay_out_basis(&e->diagonal, n->species, n->independent, arena);
+}
+
+void begin_expansion(Expansion *e, Cancel cancel)
+{
+    e->tensors.cancel = cancel;
+    e->has_triangular = e->has_fastest = 0;
+    memset(e->is_ready, 0, e->network->tensors * sizeof *e->is_ready);
+}
+
+static Coordinates coordinates_of(const FixedPoint *p)
+{
+    const State *s = &p->state;
+    const Network *n = s->set->network;
+    const Coordinates coordinates = {n->species, p->live, n->laws, s->independent, s->dependent, s->link, p->scale};
+    return coordinates;
+}
+
+Kronecker kronecker_of(Expansion *e)
+{
+    const Kronecker sum = {&e->triangular, e->point->jacobian, e->jacobian_transposed};
+    if (!e->has_triangular) {
+        const Coordinates coordinates = coordinates_of(e->point);
+        transpose(e->network->species, e->network->species, e->point->jacobian, e->jacobian_transposed);
+        build_schur_basis(&e->triangular, &e->point->schur, &coordinates);
+        e->has_triangular = 1;
+    }
+    return sum;
+}
+
+static int needs_no_refinement(const FixedPoint *p, const Basis *basis, Arena scratch)
+{
+    return !p->is_stiff ||
+        basis_error(basis, p->live, p->jacobian, scratch) < larger(HARMLESS_BASIS_ERROR, BESIDE_ROUNDING * p->rounding);
+}
+
+const Basis *fastest_safe_basis(Expansion *e, Arena scratch)
+{
+    if (!e->has_fastest) {
+        const Coordinates coordinates = coordinates_of(e->point);
+        const Basis *triangular = kronecker_of(e).basis;
+        const double condition = smaller(WORST_CONDITION, sqrt(MAGNIFIED_ROUNDING / (e->point->rounding + DBL_MIN)));
+        const int is_diagonal =
+            build_eigenbasis(&e->diagonal, triangular, &e->point->schur, &coordinates, condition, scratch);
+        if (is_diagonal && e->point->is_stiff)
+            refine_eigenbasis(&e->diagonal, e->point->live, e->point->jacobian, scratch);
+        if (is_diagonal && needs_no_refinement(e->point, &e->diagonal, scratch)) e->fastest = &e->diagonal;
+        else e->fastest = needs_no_refinement(e->point, triangular, scratch) ? triangular : NULL;
+        e->has_fastest = 1;
+    }
+    return e->fastest;
+}
+
+void evaluate_tensor(Expansion *e, const Tensors *t, int number, Arena scratch)
+{
+    const Tensor *tensor = t->program->tensors + number;
+    Lanes shift = {{0}, {0}};
+    sum_terms(t, number, 1, scratch);
+    if (!tensor->is_solved || is_cancelled(t->cancel)) return;
+    for (int leg = 0; tensor->legs >> leg; ++leg)
+        if (tensor->legs >> leg & 1) add_scaled(LANES, -1, e->leg_omega[leg], shift.im);
+    /* Far above every rate, a spectrum is the small real part of a vector that is nearly imaginary. */
+    const int rounds = refinements(e) ? refinements(e) : tensor->legs && tensor->rank == 1;
+    const Kronecker sum = kronecker_of(e);
+    solve_kronecker(&sum, tensor->rank, tensor->legs ? &shift : NULL, rounds, values_of(t, number), scratch);
+}
+
+void evaluate_goal(Expansion *e, const Goal *goal, int with_legs, Arena scratch)
+{
+    for (int step = goal->first_step; step < goal->end_step; ++step) {
+        const int number = e->network->steps[step], is_static = !e->network->program.tensors[number].legs;
+        if (is_static ? !e->is_ready[number] : with_legs) evaluate_tensor(e, &e->tensors, number, scratch);
+        e->is_ready[number] = is_static;
+    }
+}
+
+const double *equal_time_term(Expansion *e, int points, int k, Arena scratch)
+{
+    const Goal *goal = equal_times(e->network, points, k);
+    if (goal->tensor >= 0 && !e->is_ready[goal->tensor]) evaluate_goal(e, goal, 0, scratch);
+    return result_of(e, goal);
+}

@@ -1,0 +1,54 @@
+/* The right-hand sides of a program's equations: sums of vertices contracted with earlier tensors. */
+#ifndef KAMPEN_PROGRAM_H
+#define KAMPEN_PROGRAM_H
+
+#include "../base/arena.h"
+#include "../base/network.h"
+#include "../base/status.h"
+#include "../linalg/lanes.h"
+
+/* A vertex is a sum over channels that each touch few species, so it is never formed as a tensor. */
+typedef struct {
+    const Network *network;
+    const double *jump, *derivative; /* as the network lists them */
+} Vertices;
+
+typedef struct {
+    Vertices vertices;
+    const Program *program;
+    double *values; /* of all its tensors */
+    double *leg; /* for each leg, its weights on the species */
+    Cancel cancel;
+} Tensors;
+
+static inline int width_of(const Tensor *tensor) { return tensor->legs ? WIDE : 1; }
+static inline double *values_of(const Tensors *t, int number) { return t->values + t->program->tensors[number].offset; }
+static inline double *leg_of(const Tensors *t, int leg) { return t->leg + leg * t->vertices.network->species; }
+
+static inline size_t entries_of(const Tensors *t, int number)
+{
+    return raised((size_t)t->vertices.network->species, t->program->tensors[number].rank);
+}
+
+static inline size_t position(int species, int count, const int *index)
+{
+    size_t at = 0;
+    for (int k = 0; k < count; ++k) at = at * (size_t)species + (size_t)index[k];
+    return at;
+}
+
+/* Steps to the next distinct order of the indices. After the last it restores the first, and returns 0. */
+SHARED int next_order(int count, int *index);
+
+/* out += a x jump x .. x jump x rate, with `lower` factors of the channel's jump, and `count` doubles in the rate. */
+SHARED void add_jumps(
+    const Vertices *v, int channel, int lower, double a, const double *rate, size_t count, double *out);
+
+/* out += the first axis of `in`, contracted with a leg. A real `in` fills every lane of a wide `out`. */
+SHARED void add_attachment(
+    int species, const double *leg, size_t entries, int in_width, const double *in, int out_width, double *out);
+
+/* Sets a tensor to the sum of its terms. Between the times of its legs, attachments play no part. */
+SHARED void sum_terms(const Tensors *t, int number, int with_attachments, Arena scratch);
+
+#endif

@@ -1,0 +1,10 @@
+/* Does one job for one prepared set. */
+#ifndef KAMPEN_ANSWER_H
+#define KAMPEN_ANSWER_H
+
+#include "prepared.h"
+
+/* Returns the status. The result is NaN unless that is OK. */
+SHARED int run_job(Prepared *p, const Job *job, Arena scratch);
+
+#endif
