@@ -56,7 +56,7 @@ class NumpyPeer:
         numbers = {sympy.Symbol(name): value for name, value in process.values.items()}
         self._jumps = np.zeros((len(state), len(laws)))
         for r, channel in enumerate(process.channels):
-            for i, jump in process.jump(channel).items():
+            for i, jump in process.jump(channel.change).items():
                 self._jumps[i, r] = jump.xreplace(numbers)
         self._free = np.sort(scipy.linalg.qr(self._jumps.T, pivoting=True)[2][: process.independent])
         self._link = np.linalg.lstsq(self._jumps[self._free].T, self._jumps.T, rcond=None)[0].T

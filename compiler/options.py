@@ -1,5 +1,6 @@
 """The options of a compilation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Self
@@ -9,6 +10,16 @@ from ..runtime.errors import ArgumentError
 METHODS = ("auto", "rational", "eigen")
 PROPENSITIES = ("mass_action", "literal")
 EVERY_REACTION = "all"
+DISPERSIONS = {"geometric": 1, "poisson": 0}  # of each kind of burst
+
+
+def checked_bursts(bursts: object) -> dict[str, str]:
+    if not isinstance(bursts, Mapping | None):
+        raise ArgumentError(f'bursts must map names to distributions, as in {{"b": "geometric"}}, not be {bursts!r}')
+    for name, distribution in (bursts or {}).items():
+        if not isinstance(distribution, str) or distribution.lower() not in DISPERSIONS:
+            raise ArgumentError(f"the burst {name} must be {' or '.join(DISPERSIONS)}, not {distribution!r}")
+    return dict(sorted((str(name), distribution.lower()) for name, distribution in (bursts or {}).items()))
 
 
 def whole_number(name: str, value: object, least: int) -> int:
@@ -25,6 +36,7 @@ class Options:
     fixed: tuple[str, ...] = ()
     propensities: str = "mass_action"
     reversible: tuple[str, ...] = ()
+    bursts: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         self.order = whole_number("order", self.order, 0)
@@ -37,6 +49,7 @@ class Options:
                 raise ArgumentError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         self.fixed = tuple(sorted({str(name) for name in self.fixed}))
         self.reversible = tuple(sorted({str(name) for name in self.reversible}))
+        self.bursts = checked_bursts(self.bursts)
 
     @classmethod
     def of(cls, description: dict[str, Any]) -> Self:

@@ -14,10 +14,7 @@ _CAUSES: dict[str, tuple[type[Error], str]] = {
     "BAD_PARAMETER": (ArgumentError, "parameter {parameter} is {value}"),
     "BAD_VOLUME": (ArgumentError, "the volume that holds {species} is {value:.6g}, and must be positive"),
     "BAD_INITIAL_VALUE": (ArgumentError, "the initial value of {species} is {value:.6g}, and cannot be negative"),
-    "BAD_STOICHIOMETRY": (
-        ArgumentError,
-        "a stoichiometry of reaction {reaction} is {value:.6g}, and molecules are whole",
-    ),
+    "BAD_STOICHIOMETRY": (ArgumentError, "{stoichiometry}"),
     "UNSTABLE": (SteadyStateError, "the steady state is not stable: its leading eigenvalue is {eigenvalue}{verdict}"),
     "OSCILLATING": (
         SteadyStateError,
@@ -83,6 +80,15 @@ def _refuse_or_warn(cause: str, *, raises: bool) -> None:
     if raises:
         raise SteadyStateError(cause)
     warn(f"{cause}; that gives NaN, and the results for the other species hold", ModelWarning)
+
+
+def _bad_stoichiometry(channel: dict[str, str], value: float) -> str:
+    if value < 0 and channel["equation"].endswith("burst)"):
+        return f"a burst of reaction {channel['name']} has the mean {value:.6g}, which cannot be negative"
+    return (
+        f"a stoichiometry of reaction {channel['name']} is {value:.6g}, and molecules are whole; for the mean of a "
+        "random burst, compile with bursts= or --burst"
+    )
 
 
 class Diagnostician:
@@ -180,13 +186,15 @@ class Diagnostician:
             verdict = ", which is neutral to within rounding"
         else:
             verdict = ", so the rate equations oscillate" if found.imaginary else ""
+        channel = about["channels"][found.reaction]
         return {
+            "stoichiometry": _bad_stoichiometry(channel, found.value),
             "species": species,
             "looseness": "The rate equations circle the steady state, and nothing damps them"
             if found.imaginary
             else f"The rate equations settle, but nothing pulls {species} back, as when a reaction has stopped or "
             "has a rate constant of 0; remove such reactions, and make a reservoir a boundary species",
-            "reaction": about["channels"][found.reaction]["name"],
+            "reaction": channel["name"],
             "parameter": free[found.parameter] if free else "",
             "value": found.value,
             "eigenvalue": eigenvalue,

@@ -22,6 +22,11 @@ void simulator_describe(double *parameters, double size, double *change, double 
  * volumes[outputs] turns it into an amount. */
 void simulator_outputs(const double *parameters, double *weights, double *volumes);
 
+/* For each random burst, a row of its channel, its dispersion, its mean, and what each one of it adds to each species.
+ * The `change` above leaves the bursts out. */
+int simulator_burst_count(void);
+void simulator_bursts(const double *parameters, double *table);
+
 /* states[count][species] gives rates[count][channels], in events per time. */
 void simulator_propensities(const double *parameters, double size, size_t count, const double *states, double *rates);
 

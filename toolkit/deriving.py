@@ -1,11 +1,11 @@
 """`kampen.derive`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from .compiler.kinetics.passive import stationary_process
 from .compiler.options import Options
 from .compiler.symbolic.closed_forms import ClosedForms
-from .model import Propensities, Source, as_names, as_network, as_reactions
+from .model import Distribution, Propensities, Source, as_names, as_network, as_reactions
 from .runtime.diagnosis import warn
 from .runtime.errors import ModelWarning
 
@@ -18,10 +18,16 @@ def derive(
     fixed: Iterable[str] = (),
     propensities: Propensities = "mass_action",
     reversible: Iterable[str] = (),
+    bursts: Mapping[str, Distribution] | None = None,
 ) -> ClosedForms:
     """The expansion of a model file or a Network as SymPy closed forms. The arguments are those of `compile`."""
     options = Options(
-        order, points, fixed=as_names(fixed), propensities=propensities, reversible=as_reactions(reversible)
+        order,
+        points,
+        fixed=as_names(fixed),
+        propensities=propensities,
+        reversible=as_reactions(reversible),
+        bursts=bursts,
     )
     process = stationary_process(as_network(source), options)
     for remark in process.remarks:

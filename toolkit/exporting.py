@@ -3,13 +3,24 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from .compiler.emit.text import render
 from .compiler.options import Options
-from .model import Method, Model, PathLike, Propensities, Source, as_names, as_network, as_reactions, is_saved
+from .model import (
+    Distribution,
+    Method,
+    Model,
+    PathLike,
+    Propensities,
+    Source,
+    as_names,
+    as_network,
+    as_reactions,
+    is_saved,
+)
 from .runtime.artifact import ASSUMED_MOLE, Artifact, read_artifact, with_prefix
 from .runtime.atomic import replacing
 from .runtime.diagnosis import warn
@@ -30,6 +41,7 @@ class CompileOptions(TypedDict, total=False):
     fixed: Iterable[str]
     propensities: Propensities
     reversible: Iterable[str]
+    bursts: Mapping[str, Distribution] | None
 
 
 def export(

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = "PathLike | Network"
 Method: TypeAlias = Literal["auto", "rational", "eigen"]
+Distribution: TypeAlias = Literal["geometric", "poisson"]
 Propensities: TypeAlias = Literal["mass_action", "literal"]
 
 
@@ -140,6 +141,7 @@ def compile(
     fixed: Iterable[str] = (),
     propensities: Propensities = "mass_action",
     reversible: Iterable[str] = (),
+    bursts: Mapping[str, Distribution] | None = None,
 ) -> Model:
     """Compile a model file or a Network, or take it from the cache.
 
@@ -150,8 +152,9 @@ def compile(
         fixed: parameters to bake in at their values.
         propensities: "literal" takes every law as written, with no falling factorials.
         reversible: reactions to take as reversible whatever their flags say, or "all".
+        bursts: named stoichiometries of products that are the means of random bursts, with their distributions.
     """
-    options = Options(order, points, method, as_names(fixed), propensities, as_reactions(reversible))
+    options = Options(order, points, method, as_names(fixed), propensities, as_reactions(reversible), bursts)
     if isinstance(source, str | os.PathLike):
         data = files.read_bytes(source)
         inputs = [data, os.fsencode(files.model_name(source))]

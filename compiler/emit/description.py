@@ -48,6 +48,7 @@ def describe_process(process: Process) -> dict[str, Any]:
         "units": process.units,
         "labels": process.labels,
         "remarks": process.remarks,
+        "bursts": process.bursts,
     }
 
 

@@ -15,7 +15,7 @@ _LIBRARY_FUNCTIONS = (*SMOOTH_FUNCTIONS, "floor", "ceil", "tgamma")
 _PACK_FUNCTIONS = {
     "fabs": "magnitude",
     "sqrt": "roots",
-    **{name: f"{name}_each" for name in ("power", "next_power", "unless_zero")},
+    **{name: f"{name}_each" for name in ("power", "next_power", "unless_zero", "burst_size")},
 }
 _CONNECTIVES = ("&", "|", "^")
 _CONDITIONS = (*COMPARISONS, *_CONNECTIVES, "!")

@@ -27,7 +27,10 @@ def print_routines(plan: Plan, constants: Constants) -> dict[str, Code | list[Co
     """The functions by the names that the template knows. Nothing may join the constants after this."""
     laws, packs, scalars = plan.laws, PackPrinter(constants=constants), Printer(constants=constants)
     drift = assignments("f[{}]", plan.drift)
-    rates = [*assignments("rate[{}]", laws.rates), Statement("return {};", laws.are_plain(), is_condition=True)]
+    rates = [
+        *assignments("rate[{}]", (laws.rates[event.channel] * event.share for event in plan.events)),
+        Statement("return {};", laws.are_plain(), is_condition=True),
+    ]
     code: dict[str, Code | list[Code]] = {
         "rates": packs.statements(rates, "cx"),
         "drift": packs.statements(drift, "cx"),
@@ -80,7 +83,7 @@ def _derivative_pieces(plan: Plan) -> Iterator[list[Statement]]:
     """A channel's derivatives share the most work, so they stay together."""
     by_channel: list[list[Statement]] = [[] for _ in plan.process.channels]
     for e, derivative in enumerate(plan.derivatives):
-        by_channel[derivative.channel].append(Statement(f"d[{e}] = {{}};", derivative.value))
+        by_channel[plan.events[derivative.event].channel].append(Statement(f"d[{e}] = {{}};", derivative.value))
     piece: list[Statement] = []
     operations = 0
     for own in by_channel:

@@ -21,7 +21,7 @@ def emit_simulator(laws: RateLaws) -> str:
     species = len(counts)
     changes = [
         Statement(f"change[{r * species + i}] = {{}};", n)
-        for r, change in enumerate(laws.changes)
+        for r, change in enumerate(laws.fixed_changes())
         for i, n in change.items()
     ]
     description = [
@@ -44,12 +44,25 @@ def emit_simulator(laws: RateLaws) -> str:
             (species, laws.at_start(output.offset)),
         )
     ]
+    bursts = [(r, burst) for r, channel in enumerate(process.channels) for burst in channel.bursts]
+    rows = [
+        Statement(f"table[{k * (species + 3) + column}] = {{}};", graph.node(value))
+        for k, (r, burst) in enumerate(bursts)
+        for column, value in {
+            0: r,
+            1: burst.dispersion,
+            2: laws.lower(burst.mean),
+            **{3 + i: n for i, n in burst.direction.items()},
+        }.items()
+    ]
     volumes = [graph.number(0) if output.volume is None else laws.lower(output.volume) for output in process.outputs]
     return render(
         "simulator.c.j2",
         title=process.name,
         species=species,
-        engine=engine_for("base/elementary.h"),
+        engine=engine_for("base/elementary.h", "simulation/chance.h"),
+        bursts=len(bursts),
+        burst_table=Printer().statements(rows, ["parameter", "table"]),
         gillespie=pasted("simulation/gillespie.c"),
         channels=len(events),
         constants=len(constants),

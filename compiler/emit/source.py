@@ -28,7 +28,7 @@ STATUSES = (
     Status("BAD_SIZE", "the size is not positive and finite"),
     Status("BAD_VOLUME", "a volume is not positive"),
     Status("BAD_INITIAL_VALUE", "an initial value is negative"),
-    Status("BAD_STOICHIOMETRY", "a stoichiometry is not a whole number"),
+    Status("BAD_STOICHIOMETRY", "a stoichiometry is not a whole number, or a burst's mean is negative"),
     Status("UNSTABLE", "the steady state is not stable"),
     Status("OSCILLATING", "the rate equations settle on a cycle, not on a stable steady state"),
     Status("UNBOUNDED", "a species grows without bound"),
@@ -85,7 +85,7 @@ def emit_model(plan: Plan) -> tuple[str, str]:
         "goals": plan.expansion.goals,
         "code": code,
     }
-    own, engine = render("network.c.j2", **context), engine_for("interface/engine.h")
+    own, engine = render("network.c.j2", **context), engine_for("interface/engine.h", "base/bursts.h")
     return render("model.h.j2", **context), render("model.c.j2", **context, own=own, engine=engine)
 
 

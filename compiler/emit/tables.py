@@ -1,6 +1,7 @@
 """The integer tables of a model's C, and the fields of its `Network`. base/network.h says what each one is."""
 
 import bisect
+import functools
 import itertools
 import math
 from collections import Counter
@@ -43,7 +44,7 @@ def describe_network(plan: Plan, constants: Constants) -> Descriptor:
         "species": len(process.species),
         "independent": process.independent,
         "laws": len(process.laws),
-        "channels": len(process.channels),
+        "channels": len(plan.events),
         "parameters": len(plan.laws.free),
         "outputs": len(process.outputs),
         "plain_outputs": sum(not output.is_rule for output in process.outputs),
@@ -71,33 +72,42 @@ def describe_network(plan: Plan, constants: Constants) -> Descriptor:
 def _add_structure(descriptor: Descriptor, plan: Plan) -> None:
     process, switches = plan.process, plan.laws.switches
     output = {output.name: k for k, output in enumerate(process.outputs)}
-    descriptor.lists("changes", plan.laws.changes)
+    descriptor.lists("changes", (event.jump for event in plan.events))
+    descriptor.table("channel_reaction", (event.channel for event in plan.events))
     descriptor.lists("law_species", process.laws)
     descriptor.lists("output_species", (output.weights for output in process.outputs))
     descriptor.table("species_output", (output[name] for name in process.species))
     descriptor.table("output_is_countable", (output.volume is not None for output in process.outputs))
     descriptor.table("output_is_steady", (output.is_steady for output in process.outputs))
     descriptor.table("parameter_may_be_infinite", (math.isinf(parameter.value) for parameter in plan.laws.free))
+    channels = [event.channel for event in plan.events]
     descriptor.fields["switches"] = len(switches)
     descriptor.lists("switch_species", (switch.slopes for switch in switches))
-    descriptor.table("switch_channel", (switch.channel for switch in switches))
+    descriptor.table("switch_channel", (channels.index(switch.channel) for switch in switches))
 
 
 def _values_read(plan: Plan) -> dict[str, list[Node]]:
     laws, process = plan.laws, plan.process
     outputs, zero = process.outputs, laws.graph.number(0)
-    counts = [count for change in laws.changes for count in change.values()]
+    fixed = laws.fixed_changes()
+    counts = [count for event in plan.events for count in fixed[event.channel].values()]
+    means = [[laws.lower(burst.mean) for burst in process.channels[event.channel].bursts] for event in plan.events]
     return {
         "parameter": [laws.parameters[parameter.name] for parameter in laws.free],
         "initial": [laws.parameters[name] for name in process.species],
         "volume": laws.volumes,
-        "jump": [jump for channel in laws.jumps for jump in channel.values()],
+        "jump": [jump for event in plan.events for jump in event.jump.values()],
         "law_weight": [laws.lower(weight) for law in process.laws for weight in law.values()],
         "output_weight": [laws.lower(weight) for output in outputs for weight in output.weights.values()],
         "output_offset": [laws.at_start(output.offset) for output in outputs],
         "output_volume": [zero if output.volume is None else laws.lower(output.volume) for output in outputs],
         **({"stoichiometry": counts} if any(count.number is None for count in counts) else {}),
+        **({"burst": [functools.reduce(_lesser, own or [zero]) for own in means]} if any(means) else {}),
     }
+
+
+def _lesser(a: Node, b: Node) -> Node:
+    return a.graph.select(a.graph.apply("<", a, b), a, b)
 
 
 def _add_jacobian(descriptor: Descriptor, plan: Plan) -> None:
@@ -124,7 +134,7 @@ def _add_derivatives(descriptor: Descriptor, plan: Plan) -> None:
     curved = {i: k for k, i in enumerate(_curved(plan))}
     descriptor.fields |= {"derivatives": len(derivatives), "degree": degree, "curved": len(curved)}
     descriptor.table("derivative_start", [*(bisect.bisect_left(keys, group) for group in groups), len(keys)])
-    descriptor.table("derivative_channel", (d.channel for d in derivatives))
+    descriptor.table("derivative_channel", (d.event for d in derivatives))
     descriptor.table("derivative_species", (i for d in derivatives for i in d.species + (-1,) * (degree - d.degree)))
     descriptor.table("curved_place", (curved.get(i, -1) for i in range(len(plan.process.species))))
 

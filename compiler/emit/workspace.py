@@ -9,7 +9,7 @@ _OVERHEAD = 20_000  # bytes, for the engine's own structures and for aligning ea
 
 
 def workspace_bytes(plan: Plan, constants: int) -> int:
-    species, channels, program = len(plan.process.species), len(plan.process.channels), plan.expansion.program
+    species, channels, program = len(plan.process.species), len(plan.events), plan.expansion.program
     has_loop = plan.options.order > 0 and not plan.laws.is_linear
     search = len(plan.laws.free) + 70 * species + 3 * channels + 4 * len(plan.jacobian) + 3 * plan.elimination.entries
     packed_noise = 9 * species**2 * (species <= _PACKED_SPECIES)
@@ -19,5 +19,5 @@ def workspace_bytes(plan: Plan, constants: int) -> int:
     expansion = program.values_length + SCRATCH_BUFFERS * program.scratch_length + len(program.tensors)
     slopes = sum((derivative.part, derivative.degree) == (0, 1) for derivative in plan.derivatives)
     kernel = 16 * channels + 200 * species + has_loop * (48 * species + channels + 2 * slopes + 128) * (species + 3)
-    jumps = sum(map(len, plan.laws.changes))
+    jumps = sum(len(event.jump) for event in plan.events)
     return 8 * (_PACK * packs + constants + jumps + fixed_point + expansion + kernel) + _OVERHEAD

@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import sympy
+
+from ...runtime.errors import ModelError
 from ...runtime.names import Names
 from ..network.formulas import Formula, names_in, value_of
 from ..network.resolve import Resolved, write_out
 from ..options import EVERY_REACTION, Options
+from .bursts import Burst
 from .propensities import Propensity, mass_action
 from .reversible import Splitter
 
@@ -19,8 +23,14 @@ class Channel:
     reaction: str
     is_backward: bool
     equation: str
-    change: dict[int, Formula]  # in molecules
+    change: dict[int, Formula]  # in molecules, on average
     propensity: Propensity
+    bursts: tuple[Burst, ...] = ()
+
+    @property
+    def directions(self) -> list[dict[int, Formula]]:
+        """They span every change that it can make."""
+        return [self.change, *({i: sympy.Integer(n) for i, n in burst.direction.items()} for burst in self.bursts)]
 
 
 def find_channels(
@@ -59,6 +69,12 @@ def _directions(
     sides = [
         {species: resolved.expand(n) for species, n in side.items()} for side in (reaction.reactants, reaction.products)
     ]
+    bursts = _bursts(resolved, name, index)
+    if bursts and len(laws) > 1:
+        raise ModelError(
+            f"reaction {name} is reversible, so it cannot have the burst {bursts[0].name}; write its two directions as "
+            "two reactions"
+        )
     for is_backward, law in zip((False, True), laws, strict=False):
         consumed, made = reversed(sides) if is_backward else sides
         counted = {species: n for species, n in consumed.items() if species in index}
@@ -66,10 +82,20 @@ def _directions(
             name=name if len(laws) == 1 else f"{name} ({'backward' if is_backward else 'forward'})",
             reaction=name,
             is_backward=is_backward,
-            equation=f"{_side_text(consumed)} -> {_side_text(made)}".strip(),
+            equation=f"{_side_text(consumed)} -> {_side_text(made)}".strip()
+            + "".join(f" ({burst.name} is a {burst.distribution} burst)" for burst in bursts),
             change={index[species]: -n if is_backward else n for species, n in resolved.changes[name].items()},
             propensity=mass_action(law, counted if options.propensities == "mass_action" else {}, volumes),
+            bursts=bursts,
         )
+
+
+def _bursts(resolved: Resolved, reaction: str, index: Mapping[str, int]) -> tuple[Burst, ...]:
+    kinds, directions = resolved.bursts or {}, dict[str, dict[int, int]]()
+    for species, count in resolved.network.reactions[reaction].products.items():
+        for name, each in resolved.draw(count).counts.items() if species in resolved.changes[reaction] else ():
+            directions.setdefault(name, {})[index[species]] = int(each)
+    return tuple(Burst(name, kinds[name], resolved.expand(sympy.Symbol(name)), own) for name, own in directions.items())
 
 
 def _split(resolved: Resolved, name: str) -> tuple[Formula, Formula] | None:

@@ -10,6 +10,8 @@ import sympy
 from ..network.formulas import Formula, names_in
 from ..network.network import Network
 from ..options import Options
+from .bursts import Burst
+from .channels import Channel
 from .conservation import conservation_laws
 from .outputs import Output
 from .process import Process, build_process
@@ -23,7 +25,7 @@ def stationary_process(network: Network, options: Options) -> Process:
         return process
     place = {i: k for k, i in enumerate(active)}
     channels = [
-        replace(channel, change=change)
+        replace(channel, change=change, bursts=_active_bursts(channel, place))
         for channel in process.channels
         if (change := {place[i]: count for i, count in channel.change.items() if i in place})
     ]
@@ -33,8 +35,16 @@ def stationary_process(network: Network, options: Options) -> Process:
         species=[process.species[i] for i in active],
         volumes=[process.volumes[i] for i in active],
         channels=channels,
-        laws=conservation_laws([channel.change for channel in channels], len(active)),
+        laws=conservation_laws([row for channel in channels for row in channel.directions], len(active)),
         outputs=[_in_active_species(process, output, place, ties) for output in process.outputs],
+    )
+
+
+def _active_bursts(channel: Channel, place: dict[int, int]) -> tuple[Burst, ...]:
+    return tuple(
+        replace(burst, direction=direction)
+        for burst in channel.bursts
+        if (direction := {place[i]: count for i, count in burst.direction.items() if i in place})
     )
 
 

@@ -45,6 +45,7 @@ class Process:
     labels: dict[str, str]
     units: dict[str, str]
     remarks: list[str]
+    bursts: dict[str, str]
 
     @property
     def independent(self) -> int:
@@ -54,13 +55,13 @@ class Process:
     def values(self) -> dict[str, float]:
         return {parameter.name: parameter.value for parameter in self.parameters}
 
-    def jump(self, channel: Channel) -> dict[int, Formula]:
+    def jump(self, change: dict[int, Formula]) -> dict[int, Formula]:
         """The change of the state in one event, times Ω."""
-        return {i: count / self.volumes[i] for i, count in channel.change.items()}
+        return {i: count / self.volumes[i] for i, count in change.items()}
 
 
 def build_process(network: Network, options: Options) -> Process:
-    resolved = resolve(network)
+    resolved = resolve(network, bursts=network._bursts | dict(options.bursts or {}))
     volumes = {name: resolved.expand(network.species[name].volume) for name in resolved.state}
     channels, remarks = find_channels(resolved, volumes, options)
     outputs, not_outputs = find_outputs(resolved)
@@ -77,12 +78,13 @@ def build_process(network: Network, options: Options) -> Process:
         parameters=parameters,
         evaluation_order=[name for name in resolved.initial if name in names],
         channels=channels,
-        laws=conservation_laws([channel.change for channel in channels], len(resolved.state)),
+        laws=conservation_laws([row for channel in channels for row in channel.directions], len(resolved.state)),
         outputs=outputs,
         not_outputs=not_outputs,
         labels=dict(network._labels),
         units=dict(network._units),
         remarks=network._remarks + remarks,
+        bursts=dict(sorted((resolved.bursts or {}).items())),
     )
 
 

@@ -11,6 +11,7 @@ import sympy
 
 from ...runtime.errors import ArgumentError, ModelError
 from ...runtime.names import Names, refuse_assignment
+from ..options import checked_bursts
 from . import formulas
 from .formulas import Formula
 from .mathml import parse_formula
@@ -62,6 +63,7 @@ class Network:
         self.parameters: dict[str, Formula | None] = {}
         self.rules: dict[str, Formula] = {}
         self.reactions: dict[str, Reaction] = {}
+        self._bursts: dict[str, str] = {}
         self._compartments: list[str] = []
         self._labels: dict[str, str] = {}  # free text that a file gives beside a name
         self._remarks: list[str] = []  # warnings from reading, given again with each compilation
@@ -122,6 +124,11 @@ class Network:
         reaction = Reaction(_side(left, name), _side(right, name), formulas.as_number(written.formula), "<" in arrow)
         self.reactions[self._new(name)] = reaction
         self._written[name] = written
+        return self
+
+    def add_burst(self, name: str, distribution: str = "geometric") -> Self:
+        """Make the named stoichiometry in `-> b P` the mean of a random burst: "geometric" or "poisson"."""
+        self._bursts |= checked_bursts({name: distribution})
         return self
 
     def _rules_and_laws(self) -> dict[str, Written]:

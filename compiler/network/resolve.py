@@ -10,6 +10,7 @@ import sympy
 from ...runtime.errors import ModelError
 from .. import limits
 from . import formulas
+from .bursts import Draw, burst_faults, check_burst_names, split_stoichiometry
 from .formulas import Formula, names_in, substitute
 from .network import Network
 from .written import Written, check_written
@@ -28,13 +29,18 @@ class Resolved:
     initial: dict[str, Formula]  # parameters and initial values, each after those that it depends on
     values: dict[str, float]  # the same as numbers
     changes: dict[str, dict[str, Formula]]  # reaction → species → net stoichiometry
+    bursts: Mapping[str, str] | None  # None while the options are not known
+    rules_to_bursts: dict[str, Formula]  # written out only so far
 
     def expand(self, formula: Formula) -> Formula:
         """Write out the rules."""
         return _expand(formula, self.rules)
 
+    def draw(self, count: Formula) -> Draw:
+        return split_stoichiometry(count, self.rules_to_bursts, self.bursts or {})
 
-def resolve(network: Network, known_faults: Sequence[str] = ()) -> Resolved:
+
+def resolve(network: Network, known_faults: Sequence[str] = (), bursts: Mapping[str, str] | None = None) -> Resolved:
     """Raises one ModelError that lists every cause, those that a reader has found among them."""
     check_counts(len(network.species), len(network.reactions))
     written = write_out(network)
@@ -57,7 +63,11 @@ def resolve(network: Network, known_faults: Sequence[str] = ()) -> Resolved:
     changes = {name: _net_change(network, name, rules) for name in network.reactions}
     changed = {species for change in changes.values() for species in change}
     state = [name for name in network.species if name in changed]
-    resolved = Resolved(network, state, rules, written, initial, values, changes)
+    rules_to_bursts = rules
+    if bursts:
+        rules_to_bursts = {name: formulas.as_number(x.formula) for name, x in write_out(network, bursts).items()}
+        check_burst_names(network, rules_to_bursts, bursts)
+    resolved = Resolved(network, state, rules, written, initial, values, changes, bursts, rules_to_bursts)
     faults = list(dict.fromkeys([*known_faults, *_faults(resolved)]))
     if faults:
         more = f"; and {len(faults) - 40} more" if len(faults) > 40 else ""
@@ -116,11 +126,12 @@ def _faults(resolved: Resolved) -> Iterator[str]:
         if resolved.changes[name]:
             yield from _formula_faults(resolved.rules[name], f"the law of reaction {name}", state)
             needed += names_in(resolved.rules[name])
-        for species, count in (*reaction.reactants.items(), *reaction.products.items()):
-            if species in resolved.changes[name]:
-                count = resolved.expand(count)
-                needed += names_in(count)
-                yield from _stoichiometry_faults(count, f"the stoichiometry of {species} in reaction {name}", resolved)
+        for side in (reaction.reactants, reaction.products):
+            for species, count in side.items():
+                if species in resolved.changes[name]:
+                    needed += names_in(resolved.expand(count))
+                    where = f"the stoichiometry of {species} in reaction {name}"
+                    yield from _stoichiometry_faults(count, where, resolved, is_reactant=side is reaction.reactants)
 
     for name in dict.fromkeys(species.compartment for species in network.species.values() if species.compartment):
         volume = resolved.expand(sympy.Symbol(name))
@@ -153,16 +164,23 @@ def _formula_faults(formula: Formula, where: str, state: set[str]) -> Iterator[s
             yield f"{where} uses the function {node.func.__name__}, which is not supported"
 
 
-def _stoichiometry_faults(count: Formula, where: str, resolved: Resolved) -> Iterator[str]:
-    value = formulas.value_of(count, resolved.values)
+def _stoichiometry_faults(given: Formula, where: str, resolved: Resolved, *, is_reactant: bool) -> Iterator[str]:
+    count, draw = resolved.expand(given), resolved.draw(given)
+    value, fixed = (formulas.value_of(x, resolved.values) for x in (count, draw.fixed))
+    means = {name: formulas.value_of(resolved.expand(sympy.Symbol(name)), resolved.values) for name in draw.counts}
+    yield from burst_faults(draw, where, means, is_reactant=is_reactant)
     if set(resolved.state).intersection(names_in(count)) or formulas.unsupported_in(count):
         yield f"{where} varies"
     elif abs(value) > limits.STOICHIOMETRY:
         yield f"{where} is above the limit of {limits.STOICHIOMETRY}"
     elif math.isnan(value):
         yield f"{where} has no value"
-    elif abs(value - round(value)) > 1e-9:
-        yield f"{where} is fractional ({value:g}), and molecules are whole"
+    elif abs(fixed - round(fixed)) > 1e-9 and (resolved.bursts is not None or not names_in(given)):
+        name = given.name if given.is_Symbol else "b"
+        naming = "" if given.is_Symbol else "name it b and "
+        option = f'bursts={{"{name}": "geometric"}} or --burst {name}=geometric'
+        hint = f"; if it is the mean of a random burst, {naming}give {option}"
+        yield f"{where} is fractional ({fixed:g}), and molecules are whole{'' if is_reactant else hint}"
 
 
 def _value_faults(needed: list[str], resolved: Resolved) -> Iterator[str]:

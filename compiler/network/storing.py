@@ -12,7 +12,7 @@ from .network import Network, Reaction, Species
 from .written import Written, from_sympy, leaf
 
 _CONSTANTS = {str(x): x for x in (sympy.E, sympy.pi, sympy.oo, -sympy.oo, sympy.nan, sympy.true, sympy.false)}
-_PLAIN = ("name", "size", "_size_origin", "_compartments", "_labels", "_remarks", "_units")
+_PLAIN = ("name", "size", "_size_origin", "_compartments", "_labels", "_remarks", "_units", "_bursts")
 
 
 class _Nodes:
@@ -97,7 +97,7 @@ def _network(content: dict[str, Any]) -> Network:
         return {name: formula(place) for name, place in places.items()}
 
     network = Network()
-    vars(network).update({key: content[key.lstrip("_")] for key in _PLAIN})
+    vars(network).update({key: content[key.lstrip("_")] for key in _PLAIN if key.lstrip("_") in content})
     network.parameters, network.rules = table(content["parameters"]), table(content["rules"])
     network.species = {name: Species(formula(own[0]), *own[1:]) for name, own in content["species"].items()}
     network._written = {name: nodes[place] for name, place in content["rules"].items()}

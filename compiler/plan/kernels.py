@@ -9,6 +9,7 @@ from ..kinetics.process import Process
 from ..options import Options
 from . import rational
 from .closed_form import ClosedForm, plan_closed_form
+from .events import Event
 from .graph import Node, operation_count
 from .program_tables import ExpansionTables, tabulate_expansion
 from .rate_laws import Derivative, RateLaws
@@ -24,6 +25,7 @@ class Plan:
     options: Options
     laws: RateLaws
     cost: Cost
+    events: list[Event]
     derivatives: list[Derivative]
     drift: list[Node]
     jacobian: dict[tuple[int, int], Node]
@@ -47,6 +49,7 @@ def plan_kernels(process: Process, options: Options) -> Plan:
         options=options,
         laws=laws,
         cost=estimate(species, options.order, options.points, is_linear=laws.is_linear),
+        events=laws.events(options.order + options.points),
         derivatives=derivatives,
         drift=drift,
         jacobian=jacobian,

@@ -8,6 +8,7 @@ from .. import limits
 from ..expansion.vertices import highest_derivative, partial_derivatives
 from ..kinetics.process import Process
 from .calculus import Calculus, Lowering
+from .events import Event, outcomes
 from .graph import Graph, Node, reachable
 from .switches import find_switches
 
@@ -17,7 +18,7 @@ _CANCELLED = 1e-9  # of its sensitivity: a smaller rate is left to the route tha
 class Derivative(NamedTuple):
     part: int
     degree: int
-    channel: int
+    event: int
     species: tuple[int, ...]
     value: Node
 
@@ -34,7 +35,6 @@ class RateLaws:
         self.at_start = Lowering(graph, self.parameters)  # where a species stands for its initial value
         self.volumes = [self.lower(volume) for volume in process.volumes]
         self.changes = [{i: self.lower(n) for i, n in sorted(channel.change.items())} for channel in process.channels]
-        self.jumps = [{i: n * self.volumes[i].reciprocal() for i, n in change.items()} for change in self.changes]
         self.rates = [self.lower(channel.propensity.law) for channel in process.channels]
         self.is_linear = not any(slope.state for rate in self.rates for _, slope in self.calculus.slopes(rate))
         self.switches = list(find_switches(self.rates, self.calculus))
@@ -66,10 +66,27 @@ class RateLaws:
                     terms[i].append(count * net)
         return [self.graph.sum(own) * volume.reciprocal() for own, volume in zip(terms, self.volumes, strict=True)]
 
+    def events(self, moments: int) -> list[Event]:
+        """One for each channel, or for a channel with bursts, enough to have so many of its moments."""
+        return [
+            Event(r, self.graph.product(factors), {i: n * self.volumes[i].reciprocal() for i, n in change.items()})
+            for r, channel in enumerate(self.process.channels)
+            for factors, change in outcomes(self.changes[r], channel.bursts, self.lower, moments)
+        ]
+
+    def fixed_changes(self) -> list[dict[int, Node]]:
+        """What each channel does if its bursts come out as zero."""
+        changes = [dict(change) for change in self.changes]
+        for change, channel in zip(changes, self.process.channels, strict=True):
+            for burst in channel.bursts:
+                change |= {i: change[i] - self.lower(burst.mean) * count for i, count in burst.direction.items()}
+        return changes
+
     def derivatives(self, order: int, points: int) -> list[Derivative]:
-        """All that are not zero, grouped by part and degree. Every channel's rate is there, and they come first."""
+        """All that are not zero, grouped by part and degree. Every event's rate is there, and they come first."""
         found = []
-        for r, channel in enumerate(self.process.channels):
+        for e, event in enumerate(self.events(order + points)):
+            channel = self.process.channels[event.channel]
             for part in range(order + 1):
                 rate = self.lower(channel.propensity.part(part))
                 if part and rate.number == 0:
@@ -77,7 +94,7 @@ class RateLaws:
                 for species, value in partial_derivatives(
                     rate, highest_derivative(order, points, part), self.calculus.slopes
                 ):
-                    found.append(Derivative(part, len(species), r, species, value))
+                    found.append(Derivative(part, len(species), e, species, value * event.share))
                     if len(found) > limits.DERIVATIVES:
                         raise ModelError(
                             f"the rate laws have more than {limits.DERIVATIVES:,} derivatives, which is the limit "

@@ -181,19 +181,20 @@ def _reduced_vertices(
             if slope.number != 0:
                 yield a, slope
 
-    jumps = [
-        {a: graph.sum(entry("pick", a, i) * x for i, x in jump.items()) for a in independent} for jump in laws.jumps
-    ]
+    events = laws.events(order + 2)
+    jumps = [{a: graph.sum(entry("pick", a, i) * x for i, x in e.jump.items()) for a in independent} for e in events]
     derivatives = [
         {
-            (part, index): value
+            (part, index): value * event.share
             for part in range(order + 1)
             for index, value in partial_derivatives(
-                laws.lower(channel.propensity.part(part)), highest_derivative(order, 2, part), slopes
+                laws.lower(laws.process.channels[event.channel].propensity.part(part)),
+                highest_derivative(order, 2, part),
+                slopes,
             )
             if value.number != 0
         }
-        for channel in laws.process.channels
+        for event in events
     ]
     return [{a: x for a, x in jump.items() if x.number != 0} for jump in jumps], derivatives
 

@@ -8,6 +8,7 @@ import sympy
 from .. import limits
 from ..expansion.recursion import Recursion
 from ..expansion.vertices import highest_derivative, partial_derivatives
+from ..kinetics.bursts import exact_outcomes
 from ..kinetics.process import Process
 from ..network.formulas import Formula, measure
 from ..options import Options
@@ -29,7 +30,15 @@ class Vertices:
         self, process: Process, reduction: Reduction, options: Options, *, solves_steady_state: bool = True
     ) -> None:
         finish = reduction.at_steady_state if solves_steady_state else lambda formula: formula
-        self.jumps = [{a: finish(x) for a, x in jump.items()} for jump in reduction.jumps]
+        self.has_bursts = any(channel.bursts for channel in process.channels)
+        # By channel: the share of its rate that each of its outcomes has, and that outcome's jump.
+        self.outcomes = [
+            [
+                (finish(reduction.translate(weight)), {a: finish(x) for a, x in reduction.jump(change).items()})
+                for weight, change in exact_outcomes(channel.change, channel.bursts, options.order + options.points)
+            ]
+            for channel in process.channels
+        ]
         self.derivatives: list[dict[tuple[int, Index], Formula]] = [{} for _ in process.channels]
         size = 0
         for channel, table in zip(process.channels, self.derivatives, strict=True):
@@ -55,7 +64,8 @@ class Algebra:
         self._vertices, self._legs = vertices, legs
         self._laplace = [sympy.Symbol(f"<s{i}") for i in range(1, points)]
         derivatives = [value for table in vertices.derivatives for value in table.values()]
-        others = [x for jump in vertices.jumps for x in jump.values()] + [x for leg in legs.values() for x in leg]
+        others = [x for own in vertices.outcomes for share, jump in own for x in (share, *jump.values())]
+        others += [x for leg in legs.values() for x in leg]
         whole = {x for x in derivatives if keeps_vertices and x.has(sympy.Add)}
         self.ring = ExactRing(derivatives + others, self._laplace, whole=whole)
         self._recursion = Recursion({(part, len(index)) for table in vertices.derivatives for part, index in table})
@@ -68,8 +78,11 @@ class Algebra:
     def _point(self) -> FixedPoint:
         convert = self.ring.convert
         channels = [
-            ChannelSeries({a: convert(x) for a, x in jump.items()}, {key: convert(x) for key, x in table.items()})
-            for jump, table in zip(self._vertices.jumps, self._vertices.derivatives, strict=True)
+            ChannelSeries(
+                {a: convert(x) for a, x in jump.items()}, {key: convert(x) * convert(share) for key, x in table.items()}
+            )
+            for own, table in zip(self._vertices.outcomes, self._vertices.derivatives, strict=True)
+            for share, jump in own
         ]
         return FixedPoint(self.ring, len(next(iter(self._legs.values()))), channels)
 

@@ -65,14 +65,18 @@ class NamingPoint(FixedPoint):
         self._complex: set[Formula] = set()
         self.ring, self.species, self._inverses = _Symbols(), len(reduction.unknowns), []  # type: ignore[assignment]
         self.s = self.define("s", (), sympy.I * omega)
+        self._simplify = _tidy if vertices.has_bursts else sympy.factor_terms  # a burst's outcomes must be summed
+        pairs = list(zip(vertices.outcomes, vertices.derivatives, strict=True))
         self.channels = [
-            ChannelSeries(jump, {key: self._vertex(r, *key, value) for key, value in table.items()})
-            for r, (jump, table) in enumerate(zip(vertices.jumps, vertices.derivatives, strict=True))
+            ChannelSeries(jump, {key: share * self._vertex(r, *key, value) for key, value in table.items()})
+            for r, (own, table) in enumerate(pairs)
+            for share, jump in own
         ]
         self.jacobian = [{} for _ in range(self.species)]
         for a, b in itertools.product(range(self.species), repeat=2):
-            pairs = zip(vertices.jumps, vertices.derivatives, strict=True)
-            entry = sympy.Add(*(_tidy(jump.get(a, 0) * table.get((0, (b,)), 0)) for jump, table in pairs))
+            entry = sympy.Add(
+                *(_tidy(sum(w * jump.get(a, 0) for w, jump in own) * table.get((0, (b,)), 0)) for own, table in pairs)
+            )
             if entry != 0:
                 self.jacobian[a][b] = self.define("J", (a, b), entry)
 
@@ -103,7 +107,7 @@ class NamingPoint(FixedPoint):
         return self._named[key]
 
     def name(self, stem: str, index: Index, value: Formula) -> Formula:
-        return value if value == 0 else self.define(stem, index, sympy.factor_terms(value))
+        return value if value == 0 else self.define(stem, index, self._simplify(value))
 
     def conjugate(self, value: Formula) -> Formula:
         return value.xreplace({symbol: sympy.conjugate(symbol) for symbol in value.free_symbols & self._complex})

@@ -31,8 +31,6 @@ class Reduction:
         self.independent, self.unknowns, self.state = self._remove_conserved()
         self._current = self._parameters | dict(zip(map(sympy.Symbol, process.species), self.state, strict=True))
 
-        jumps = [process.jump(channel) for channel in process.channels]
-        self.jumps = [{a: self.translate(j[i]) for a, i in enumerate(self.independent) if i in j} for j in jumps]
         rates = [(channel.change, self.translate(channel.propensity.law)) for channel in process.channels]
         self._drifts = [
             sympy.Add(*(self.translate(n[i]) * rate for n, rate in rates if i in n)) for i in self.independent
@@ -62,6 +60,11 @@ class Reduction:
     def translate(self, formula: Formula) -> Formula:
         """A formula of the process, in the unknowns."""
         return substitute(self._take_branches(formula), self._current)
+
+    def jump(self, change: dict[int, Formula]) -> dict[int, Formula]:
+        """On the independent species."""
+        jump = self._process.jump(change)
+        return {a: self.translate(jump[i]) for a, i in enumerate(self.independent) if jump.get(i, 0) != 0}
 
     def at_start(self, formula: Formula) -> Formula:
         """A formula of the parameters, in which a species stands for its initial value."""

@@ -19,6 +19,7 @@ const double brusselator_parameter_defaults[] = {
 
 static const int the_changes_start[] = {0, 1, 2, 4, 6};
 static const int the_changes[] = {0, 0, 0, 1, 0, 1};
+static const int the_channel_reaction[] = {0, 1, 2, 3};
 static const int the_law_species_start[] = {0};
 static const int the_law_species[] = {0};
 static const int the_output_species_start[] = {0, 1, 2};
@@ -505,6 +506,7 @@ static const Network this_network = {
     .most_steps = 200000,
     .default_parameters = brusselator_parameter_defaults,
     .changes = {the_changes_start, the_changes},
+    .channel_reaction = the_channel_reaction,
     .law_species = {the_law_species_start, the_law_species},
     .output_species = {the_output_species_start, the_output_species},
     .species_output = the_species_output,
@@ -613,7 +615,7 @@ const char *brusselator_status_message(int status)
     case BAD_SIZE: return "the size is not positive and finite";
     case BAD_VOLUME: return "a volume is not positive";
     case BAD_INITIAL_VALUE: return "an initial value is negative";
-    case BAD_STOICHIOMETRY: return "a stoichiometry is not a whole number";
+    case BAD_STOICHIOMETRY: return "a stoichiometry is not a whole number, or a burst's mean is negative";
     case UNSTABLE: return "the steady state is not stable";
     case OSCILLATING: return "the rate equations settle on a cycle, not on a stable steady state";
     case UNBOUNDED: return "a species grows without bound";

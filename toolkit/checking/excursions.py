@@ -25,7 +25,7 @@ def find_excursions(
             f"the exact process ends in extinction, after a mean time of about {1 / answer.escape_rate:.3g}; "
             "the exact values here are those before it does"
         )
-    margin = _FAR * spread + 2 * abs(process.change).max(axis=0)
+    margin = _FAR * spread + 2 * process.usual_reach
     far = answer.weights @ (abs(answer.states - mean) > margin)
     if not found and far.max() > 0.01:
         found.append(

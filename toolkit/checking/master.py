@@ -17,6 +17,7 @@ from .process import ExactProcess
 
 MOST_STATES = 100_000
 _WIDEST_SECTION = 400  # states in a cut across the box; a sparse LU takes about its cube
+_MOST_TRANSITIONS = 8_000_000  # states times the sizes of a burst
 _WANTED_EDGE = 1e-12
 _MANY_STATES, _COSTLY_EDGE = 20_000, 1e-8  # past this many states, each further digit takes seconds
 _TOLERATED_EDGE = 1e-6
@@ -37,15 +38,18 @@ class _Box:
         shape = [int(width) for width in high - low + 1]
         if math.prod(shape) > MOST_STATES or math.prod(shape) / max(shape) > _WIDEST_SECTION:
             raise TooManyStates
+        if (outcomes := process.outcomes(_MOST_TRANSITIONS // math.prod(shape))) is None:
+            raise TooManyStates
+        self._channels, self._chances, changes = outcomes
         corners = np.indices(shape).reshape(len(shape), -1).T
-        link = np.linalg.lstsq(process.change[:, free], process.change, rcond=None)[0]
+        link = np.linalg.lstsq(process.moves[:, free], process.moves, rcond=None)[0]
         exact = centre + (corners + low - centre[free]) @ link
         states = np.round(exact)
         is_possible = ((abs(exact - states) < 1e-6) & (states >= 0)).all(axis=1, keepdims=True)
-        rates = np.where(is_possible, process.propensities(states), 0)
+        rates = np.where(is_possible, process.propensities(states)[:, self._channels] * self._chances, 0)
 
-        is_blocked = np.stack([(states + change < 0).any(axis=1) for change in process.change], axis=1)
-        landing = corners[:, None, :] + process.change[:, free].astype(int)
+        is_blocked = np.stack([(states + change < 0).any(axis=1) for change in changes], axis=1)
+        landing = corners[:, None, :] + changes[:, free].astype(int)
         is_open = (rates > 0) & ~is_blocked
         below, above = (is_open[..., None] & outside for outside in (landing < 0, landing >= shape))
         source, channel = np.nonzero(is_open & ~(below | above).any(axis=2))
@@ -56,7 +60,7 @@ class _Box:
         home = int(np.ravel_multi_index(tuple((centre[free] - low).astype(int)), shape))
         keep = labels == labels[home]
         if not np.isfinite(rates[keep]).all():
-            channel_name = process.channels[np.argwhere(~np.isfinite(rates[keep]))[0, 1]]
+            channel_name = process.channels[self._channels[np.argwhere(~np.isfinite(rates[keep]))[0, 1]]]
             raise ModelError(f"the law of {channel_name} is undefined in a state that the process visits")
         inside = jumps[keep][:, keep]
         self.states, self._home = states[keep], int(keep[:home].sum())
@@ -67,16 +71,20 @@ class _Box:
         probability[self._home] = 1
         self.probability = np.maximum(probability, 0) / np.maximum(probability, 0).sum()
 
-        self.below, self.above = (self.probability @ side[keep].any(axis=1) for side in (below, above))
-        self.edge = float(self.probability @ (below | above)[keep].any(axis=(1, 2)))
+        self.below, self.above = (self._chance_of(side[keep]) for side in (below, above))
+        self.edge = float(self._chance_of((below | above)[keep].any(axis=2)))
         self.escape_rate = float(self.probability @ jumps[~keep][:, keep].sum(axis=0))
         self.remarks = law_remarks(
             *(self._culprit(process, is_odd[keep]) for is_odd in (rates < 0, is_blocked & (rates > 0)))
         )
 
+    def _chance_of(self, outcomes: NDArray[np.bool_]) -> Floats:
+        """That the process is in a state from which some channel's next event would have one of these."""
+        return np.asarray(self.probability @ np.minimum(np.einsum("so...,o->s...", outcomes, self._chances), 1))
+
     def _culprit(self, process: ExactProcess, is_odd: NDArray[np.bool_]) -> str | None:
         shares = self.probability @ is_odd
-        return process.channels[shares.argmax()] if shares.max() > _NOTICEABLE else None
+        return process.channels[self._channels[shares.argmax()]] if shares.max() > _NOTICEABLE else None
 
     def _solve_singular(self, right: Floats) -> Floats:
         """A solution of -generator x = right, the one that is zero at the centre."""
@@ -118,8 +126,8 @@ def solve_master_equation(
     """`mean` and `spread` only say where to start looking."""
     if (2 * spread.max() + 1) > MOST_STATES or mean.max() > 2**52:
         raise TooManyStates
-    free, centre = _free_species(process.change, spread), process.nearest_state(mean)
-    reach = np.tile(7 * spread[free] + 2 * abs(process.change[:, free]).max(axis=0) * (spread[free] > 0), (2, 1))
+    free, centre = _free_species(process.moves, spread), process.nearest_state(mean)
+    reach = np.tile(7 * spread[free] + 2 * process.usual_reach[free] * (spread[free] > 0), (2, 1))
     box = None
     while box is None or box.edge > (_WANTED_EDGE if len(box.states) < _MANY_STATES else _COSTLY_EDGE):
         if box:

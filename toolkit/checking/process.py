@@ -5,7 +5,8 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import scipy.stats
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import null_space
 
 from ..model import Model
@@ -16,6 +17,8 @@ from ..runtime.binary import import_binary
 from ..runtime.errors import ArgumentError, ModelError
 from ..runtime.model import core_of
 from .answer import Readout
+
+_RAREST_BURST = 1e-16  # the probability of the sizes that the master equation leaves out
 
 
 def _load(part: Artifact) -> ModuleType:
@@ -40,6 +43,9 @@ class ExactProcess:
         self.per_unit, start = np.empty((2, len(self.species)))
         self.lib.simulator_describe(self.parameters, self.size, *map(self.pointer, (self.change, self.per_unit, start)))
         self.change, self.start = np.round(self.change), np.round(start)
+        self._bursts = self._read_bursts()
+        # Whole combinations of these reach every state that the process can.
+        self.moves = np.array([*self.change, *(self.change[int(row[0])] + row[3:] for row in self._bursts)])
         self.params: dict[str, Any] = dict(zip(model.parameters, self.parameters, strict=False))
         # Rounding matters only where it moves a conserved total, which is what no reaction can undo.
         moved = self._beyond_reactions(self.start - start, np.ones_like(start))
@@ -54,9 +60,37 @@ class ExactProcess:
             beside = steady + self._beyond_reactions(self.start - steady, np.sqrt(steady) + 1e-9)
             self.params |= self.as_initial_values(model, np.where(beside > 1e-9 * steady + 1e-15, beside, 0))
 
+    def _read_bursts(self) -> Floats:
+        """By burst: its channel, dispersion and mean, and then its direction."""
+        count = self.lib.simulator_burst_count() if hasattr(self.lib, "simulator_burst_count") else 0
+        table = np.zeros((count, len(self.species) + 3))
+        if count:
+            self.lib.simulator_bursts(self.parameters, self.pointer(table))
+        return table
+
+    @property
+    def usual_reach(self) -> Floats:
+        """For each species, the most that a typical event changes it."""
+        return np.asarray(abs(self.moves).max(axis=0) + self._bursts[:, 2] @ self._bursts[:, 3:])
+
+    def outcomes(self, most: int) -> tuple[NDArray[np.intp], Floats, Floats] | None:
+        """The channel, probability and change of all that an event can do; None if there are more than `most`."""
+        channels, chances, changes = np.arange(len(self.change)), np.ones(len(self.change)), self.change
+        for channel, dispersion, mean, *direction in self._bursts:
+            law = scipy.stats.nbinom(1, 1 / (1 + mean)) if dispersion else scipy.stats.poisson(mean)
+            sizes = np.arange(law.isf(_RAREST_BURST) + 1 if mean else 1)
+            if len(sizes) * (channels == channel).sum() > most:
+                return None
+            copies = np.where(channels == channel, len(sizes), 1)
+            size = np.concatenate([sizes[:count] for count in copies])
+            channels, chances, changes = (np.repeat(x, copies, axis=0) for x in (channels, chances, changes))
+            chances = chances * np.where(channels == channel, law.pmf(size), 1)
+            changes = changes + size[:, None] * direction
+        return channels, chances, changes
+
     def _beyond_reactions(self, shift: Floats, scale: Floats) -> Floats:
         """The least shift, in units of `scale`, that changes the conserved totals as this one does."""
-        laws = null_space(self.change).T
+        laws = null_space(self.moves).T
         return np.asarray(scale * (np.linalg.pinv(laws * scale) @ (laws @ shift)))
 
     def readout(self, model: Model, names: list[str], units: str) -> Readout:
@@ -92,8 +126,8 @@ class ExactProcess:
 
     def nearest_state(self, target: Floats) -> Floats:
         """A state near the target that differs from the start by whole reactions, so that it keeps every total."""
-        moves = np.concatenate([self.change, -self.change])
-        state = self.start + np.round(np.linalg.lstsq(self.change.T, target - self.start, rcond=None)[0]) @ self.change
+        moves = np.concatenate([self.moves, -self.moves])
+        state = self.start + np.round(np.linalg.lstsq(self.moves.T, target - self.start, rcond=None)[0]) @ self.moves
 
         def distance(states: Floats) -> Floats:
             return np.asarray((((states - target) ** 2 + 1e6 * np.minimum(states, 0) ** 2) / (target + 1)).sum(axis=-1))

@@ -9,6 +9,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from ..compiler.options import checked_bursts
+from .pairs import assignments
+
 
 class Propensities(StrEnum):
     mass_action = "mass_action"
@@ -24,12 +27,17 @@ class Kinetics:
         list[str] | None,
         Option(metavar="REACTION", help="Take this reaction, or all, as reversible whatever its flag. Repeatable."),
     ] = None
+    burst: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=geometric|poisson", help="This stoichiometry is the mean of a random burst. Repeatable."),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """For `compile`, `derive` and `export`: those that were given."""
         given = {
             "propensities": self.propensities and self.propensities.value,
             "reversible": tuple(name.strip() for item in self.reversible or () for name in item.split(",")),
+            "bursts": checked_bursts(assignments(self.burst, "--burst")),
         }
         return {key: value for key, value in given.items() if value}
 

@@ -13,6 +13,7 @@ from ..model import Model, compile, is_saved, load
 from ..runtime.errors import AccuracyWarning, ArgumentError
 from ..runtime.model import core_of
 from .kinetics import Kinetics as Kinetics
+from .pairs import assignments as assignments
 
 
 class Units(StrEnum):
@@ -56,18 +57,6 @@ Threads = Annotated[int | None, Option(min=1, help="By default every core.")]
 UnitsChoice = Annotated[Units, Option("--units", help="Each species' own quantity, or molecules.")]
 MethodChoice = Annotated[Method, Option("--method", help="The kernel for the spectrum up to order 1.")]
 AS_IN_THE_FILE = Kinetics()
-
-
-def assignments(items: Iterable[str] | None, flag: str) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for item in items or ():
-        name, equals, value = (part.strip() for part in item.partition("="))
-        if not equals or not name:
-            raise ArgumentError(f"{flag} takes NAME=VALUE, not {item!r}")
-        if name in found:
-            raise ArgumentError(f"{flag} gives {name} twice")
-        found[name] = value
-    return found
 
 
 def parameter_values(items: Iterable[str] | None) -> dict[str, float]:
@@ -118,8 +107,9 @@ def open_model(path: Path, order: int | None, kinetics: Kinetics) -> Model:
     for key, value in kinetics.keywords().items():
         own = core_of(model).about.get(key, ())
         # Asking for the default of the propensities has never been a demand on a saved model.
-        if value != "mass_action" and (value != own if isinstance(value, str) else set(value) != set(own)):
-            raise ArgumentError(f"{path} was compiled with other --{key}; compile its model file again")
+        if value != "mass_action" and (set(value) != set(own) if isinstance(value, tuple) else value != own):
+            flag = key.replace("bursts", "burst")
+            raise ArgumentError(f"{path} was compiled with other --{flag}; compile its model file again")
     return model
 
 

@@ -79,6 +79,7 @@ typedef struct {
     Lists changes; /* the species that each channel changes */
     Lists law_species, output_species, switch_species;
     const int *switch_channel;
+    const int *channel_reaction; /* as the header numbers them; a random burst makes several channels of one */
     const int *species_output; /* the output that is each species */
     const int *output_is_countable, *output_is_steady;
     const double *default_parameters;
@@ -88,6 +89,7 @@ typedef struct {
      * with the lists above. */
     int constants;
     const int *parameter_at, *initial_at, *volume_at, *output_offset_at, *output_volume_at;
+    const int *burst_at; /* NULL, or for each channel the least mean of its bursts */
     const int *stoichiometry_at, *jump_at, *law_weight_at, *output_weight_at;
 
     int jacobian_entries;

@@ -95,6 +95,7 @@ Diagnosis cause_in_workspace(void *memory, int is_of_note, int note)
     if (!is_of_note || note == NOTE_NET_RATE) found = p->point.why;
     else if (note == NOTE_THRESHOLD) found = p->threshold;
     if (found.species >= 0) found.species = p->network->species_output[found.species];
+    if (found.channel >= 0) found.channel = p->network->channel_reaction[found.channel];
     return found;
 }
 

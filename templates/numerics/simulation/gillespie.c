@@ -2,23 +2,6 @@
 
 #define DRAWS 256 /* random numbers are made in blocks, away from the chain of events */
 
-typedef unsigned long long Word;
-
-static inline Word rotated(Word x, int bits) { return x << bits | x >> (64 - bits); }
-
-/* Blackman and Vigna's xoshiro256++, as a uniform number in (0, 1). */
-static inline double uniform(Word *s)
-{
-    const Word result = rotated(s[0] + s[3], 23) + s[0], carried = s[1] << 17;
-    s[2] ^= s[0];
-    s[3] ^= s[1];
-    s[1] ^= s[2];
-    s[0] ^= s[3];
-    s[2] ^= carried;
-    s[3] = rotated(s[3], 45);
-    return ((double)(long long)(result >> 12) + 0.5) * 0x1p-52;
-}
-
 /* -log(u) to 1e-14, in arithmetic that vectorises: u = 2^e m with m near 1, and log m = 2 atanh((m - 1) / (m + 1)). */
 static void to_exponential(double *u)
 {
@@ -26,17 +9,13 @@ static void to_exponential(double *u)
         Word bits;
         double m;
         memcpy(&bits, u + i, sizeof bits);
-        const int exponent =
-            (int)((bits + 0x00095F619980C433u) >> 52) - 1023; /* carries where the mantissa passes sqrt 2 */
+        /* The sum carries where the mantissa passes the root of 2. */
+        const int exponent = (int)((bits + 0x00095F619980C433u) >> 52) - 1023;
         bits -= (Word)exponent << 52;
         memcpy(&m, &bits, sizeof m);
         const double t = (m - 1) / (m + 1), z = t * t;
-        const double series = 1 +
-            z *
-                (1 / 3. +
-                    z *
-                        (1 / 5. +
-                            z * (1 / 7. + z * (1 / 9. + z * (1 / 11. + z * (1 / 13. + z * (1 / 15. + z / 17)))))));
+        double series = 0;
+        UNROLLED for (int k = 17; k > 0; k -= 2) series = series * z + 1.0 / k;
         u[i] = -0.6931471805599453 * exponent - 2 * t * series;
     }
 }
@@ -59,8 +38,10 @@ static double without_negatives(simulator_run *run, const double *a, double *cum
     return total;
 }
 
-/* Fires a channel, unless that would leave a negative number of molecules. */
-static inline void fire(simulator_run *run, int r, const double *restrict change, double *restrict n)
+int simulator_burst_count(void) { return N_BURSTS; }
+
+/* Fires a channel, unless that would leave a negative number of molecules. Returns whether it did. */
+static inline int fire(simulator_run *run, int r, const double *restrict change, double *restrict n)
 {
     double least = 0;
     if (NX <= 8) { /* no branch depends on the channel, and the state stays in registers */
@@ -72,6 +53,16 @@ static inline void fire(simulator_run *run, int r, const double *restrict change
         for (int i = 0; i < NX; ++i) n[i] -= change[r * NX + i];
         run->blocked_channel = r;
     }
+    return least == 0;
+}
+
+static void add_bursts(simulator_run *run, int channel, const double *table, double *n)
+{
+    for (const double *row = table; row < table + N_BURSTS * (NX + 3); row += NX + 3) {
+        if (row[0] != channel) continue;
+        const double size = draw_burst(run->seed, row[2], (int)row[1]);
+        for (int i = 0; i < NX; ++i) n[i] += size * row[3 + i];
+    }
 }
 
 int simulator_simulate(const double *parameters, double size, simulator_run *run, double *state, const double *change,
@@ -79,7 +70,9 @@ int simulator_simulate(const double *parameters, double size, simulator_run *run
 {
     double c[N_CONSTANTS + 1], n[NX], integral[NX] = {0}, waits[DRAWS], choices[DRAWS];
     double left = run->burn_in; /* until the next sample; the first is thrown away */
+    double bursts[N_BURSTS * (NX + 3) + 1] = {0};
     size_t sample = 0;
+    simulator_bursts(parameters, bursts);
     load_constants(parameters, size, c);
     memcpy(n, state, sizeof n);
     run->negative_channel = run->blocked_channel = -1;
@@ -118,7 +111,7 @@ int simulator_simulate(const double *parameters, double size, simulator_run *run
             const double threshold = choices[draw] * total;
             int channel = 0;
             UNROLLED for (int r = 0; r + 1 < NR; ++r) channel += cumulative[r] <= threshold;
-            fire(run, channel, change, n);
+            if (fire(run, channel, change, n) && N_BURSTS > 0) add_bursts(run, channel, bursts, n);
         }
     }
     return EVENTS_SPENT;

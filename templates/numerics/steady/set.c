@@ -41,6 +41,7 @@ Mask valid_sets(const Bundle *bundle)
         is_valid &= is_valid_scale(c[n->volume_at[i]]) & is_valid_amount(c[n->initial_at[i]]);
     for (int k = 0; n->stoichiometry_at && k < n->changes.start[n->channels]; ++k)
         is_valid &= is_whole(c[n->stoichiometry_at[k]]);
+    for (int r = 0; n->burst_at && r < n->channels; ++r) is_valid &= is_valid_amount(c[n->burst_at[r]]);
     return is_valid;
 }
 
@@ -62,6 +63,9 @@ int check_set(const Set *set, Diagnosis *why)
         if (!anywhere(is_valid_amount(c[n->initial_at[i]])))
             return blame_species(why, BAD_INITIAL_VALUE, i, set->initial[i]);
     }
+    for (int r = 0; n->burst_at && r < n->channels; ++r)
+        if (!anywhere(is_valid_amount(c[n->burst_at[r]])))
+            return blame_channel(why, BAD_STOICHIOMETRY, r, set->constant[n->burst_at[r]]);
     for (int r = 0; n->stoichiometry_at && r < n->channels; ++r)
         EACH_ENTRY(k, n->changes, r)
             if (!anywhere(is_whole(c[n->stoichiometry_at[k]])))
