@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ..runtime.artifact import Artifact
 from ..runtime.errors import ModelError
 from . import limits
-from .emit.description import describe_plan
+from .emit.description import describe_course, describe_plan
 from .emit.simulator import emit_simulator
 from .emit.source import emit_model
 from .emit.text import render
@@ -14,6 +14,7 @@ from .kinetics.passive import stationary_process
 from .network.network import Network
 from .network.storing import to_json
 from .options import Options
+from .plan.course import plan_course
 from .plan.kernels import plan_kernels
 from .plan.rate_laws import RateLaws
 
@@ -35,4 +36,14 @@ def _simulator(network: Network, options: Options) -> Artifact:
     return Artifact({}, render("simulator.h"), emit_simulator(RateLaws(stationary_process(network, options))))
 
 
-PARTS: dict[str, Callable[[Network, Options], Artifact]] = {"next_order": _next_order, "simulator": _simulator}
+def generate_with_course(network: Network, options: Options) -> Artifact:
+    """All that the model's own module has, and its time course too. This is also what is exported."""
+    course = plan_course(network, options)
+    return Artifact(describe_course(course), *emit_model(course.stationary, course))
+
+
+PARTS: dict[str, Callable[[Network, Options], Artifact]] = {
+    "next_order": _next_order,
+    "simulator": _simulator,
+    "course": generate_with_course,
+}

@@ -126,6 +126,14 @@ class Sets:
         else:
             self.scalars[place] = float(array)
 
+    def broadcast_with(self, other: "Sets") -> None:
+        """Gives both the same batch axes."""
+        try:
+            self.shape = other.shape = np.broadcast_shapes(self.shape, other.shape) if other.shape else self.shape
+        except ValueError:
+            raise ArgumentError(f"the shapes {self.shape} and {other.shape} do not broadcast together") from None
+        self.count = other.count = math.prod(self.shape)
+
     def rows(self, start: int, stop: int) -> Floats:
         """The varied values of some sets. Only these are ever laid out in memory."""
         rows = np.empty((stop - start, len(self.arrays)))
@@ -135,6 +143,8 @@ class Sets:
         return rows
 
     def values_at(self, index: int) -> dict[int, float]:
+        if not self.arrays:
+            return dict(self.scalars)
         return self.scalars | dict(zip(self.arrays, self.rows(index, index + 1)[0].tolist(), strict=True))
 
     def where(self, first: int, count: int) -> str:
@@ -143,7 +153,7 @@ class Sets:
 
     def describe(self, index: int) -> str:
         """Names one set of a batch, for a message."""
-        if not self.arrays:
+        if not self.shape:
             return ""
         position = tuple(map(int, np.unravel_index(index, self.shape)))
         values = self.values_at(index)

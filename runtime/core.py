@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .arguments import SIZE, Floats, Parameters, Sets, check_finite, thread_count
 from .artifact import ASSUMED_MOLE, Artifact
 from .breakdown import describe_breakdown
-from .diagnosis import Diagnostician, warn, warn_of_assumed_size
+from .diagnosis import Diagnostician, timed_error, warn, warn_of_assumed_size
 from .errors import AccuracyWarning, ArgumentError
 from .kernel import Flags, Kernel, Request, allocate
 from .names import Names
@@ -196,6 +196,8 @@ class Core:
         outcomes: NDArray[np.intc] | None = None,
         states: Floats | None = None,
     ) -> tuple[NDArray[Any], Flags | None]:
+        if self.about.get("timed"):
+            raise timed_error(self.about["timed"])
         quantity, code = _QUANTITIES[name], self.kernel.quantities.get(name)
         if code is None:  # the first release has no variance of its own
             full, flags = self._run("covariance", request, is_single, sets, rows, grid, threads, grid_stride, outcomes)

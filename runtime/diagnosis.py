@@ -7,7 +7,7 @@ from typing import Any
 
 from .arguments import SIZE, Sets
 from .artifact import ASSUMED_MOLE
-from .errors import AccuracyWarning, ArgumentError, Error, ModelWarning, SteadyStateError
+from .errors import AccuracyWarning, ArgumentError, Error, ModelError, ModelWarning, SteadyStateError
 from .kernel import Flags, Kernel, Request
 
 _CAUSES: dict[str, tuple[type[Error], str]] = {
@@ -68,6 +68,13 @@ def warn_of_assumed_size() -> None:
         f"{ASSUMED_MOLE}, so the size is Avogadro's number and the noise is next to nothing; if the amounts are in "
         "another unit, give the molecules in one such unit as size= or --size (1 if they count molecules)",
         ModelWarning,
+    )
+
+
+def timed_error(causes: list[str]) -> ModelError:
+    return ModelError(
+        f"this model has timed inputs, and so no stationary quantities: {'; '.join(causes[:5])}"
+        f"{'; and more' * (len(causes) > 5)}. Follow it in time with time_course, or kampen course"
     )
 
 
@@ -151,15 +158,23 @@ class Diagnostician:
 
     def error(self, status: int, sets: Sets, index: int, failed: int = 1, found: Any = None) -> Error:
         name, values = self._kernel.status_names[status], sets.values_at(index)
-        kind, text = _CAUSES.get(name, (ArgumentError, self._kernel.message(status)))
-        text = text.format(**self._details(self._diagnose(values) if found is None else found))
+        if name == "TIMED":
+            return timed_error(self._description["timed"])
+        kind, text = self.cause(status, self._diagnose(values) if found is None else found)
         if name in _NOT_REACHED:
             text += self._where_to_start(values)
+        if name in (*_NOT_REACHED, "NEUTRAL"):
+            text += ". For the noise on the way from the initial values, use time_course or kampen course"
         if sets.arrays:
             text = (
                 f'{sets.describe(index)}: {text}. {failed} of {sets.count} sets failed; on_error="nan" keeps the rest'
             )
         return kind(text)
+
+    def cause(self, status: int, found: Any, channels: list[str] | None = None) -> tuple[type[Error], str]:
+        """`channels` names the reactions, if the diagnosis does not number them as the stationary model does."""
+        kind, text = _CAUSES.get(self._kernel.status_names[status], (ArgumentError, self._kernel.message(status)))
+        return kind, text.format(**self._details(found, channels))
 
     def _where_to_start(self, values: dict[int, float]) -> str:
         """The initial values of a stable state that the given ones do not lead to, if one can be found."""
@@ -176,7 +191,7 @@ class Diagnostician:
         with self._kernel.prepared(values) as (workspace, _):
             return self._kernel.function("diagnose")(workspace)
 
-    def _details(self, found: Any) -> dict[str, Any]:
+    def _details(self, found: Any, names: list[str] | None = None) -> dict[str, Any]:
         """What the texts of the causes may refer to."""
         about = self._description
         free = [parameter["name"] for parameter in about["parameters"] if not parameter["is_fixed"]]
@@ -186,7 +201,9 @@ class Diagnostician:
             verdict = ", which is neutral to within rounding"
         else:
             verdict = ", so the rate equations oscillate" if found.imaginary else ""
-        channel = about["channels"][found.reaction]
+        by_name = {channel["name"]: channel for channel in about["channels"]}
+        reaction = (names or list(by_name) or [""])[found.reaction]
+        channel = by_name.get(reaction, {"name": reaction, "equation": ""})
         return {
             "stoichiometry": _bad_stoichiometry(channel, found.value),
             "species": species,

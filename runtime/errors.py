@@ -13,6 +13,10 @@ class SteadyStateError(Error):
     """There is no stable steady state to expand around, or a rate is invalid there."""
 
 
+class CourseError(Error):
+    """A time course cannot be followed to its end."""
+
+
 class BuildError(Error):
     """The generated C could not be built or loaded."""
 

@@ -78,6 +78,12 @@ class Kernel:
     def function(self, name: str) -> Any:
         return getattr(self.lib, f"{PREFIX}_{name}")
 
+    def new(self, struct: str, fields: tuple[Any, ...] | None = None) -> Any:
+        return self.ffi.new(f"{PREFIX}_{struct} *", fields)
+
+    def doubles(self, array: Floats) -> Any:
+        return self.ffi.from_buffer(self._doubles, array)
+
     def has(self, name: str) -> bool:
         """Whether the module has a function. One from an earlier release lacks the later ones."""
         return hasattr(self.lib, f"{PREFIX}_{name}")

@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in p
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import GUARDED
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -26,6 +27,12 @@ def empty_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("KAMPEN_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("CFLAGS", "-O0")
     return tmp_path / "cache"
+
+
+@pytest.fixture
+def guarded_parts(monkeypatch):
+    """The parts that a test builds stop if they overrun their workspace, as `quick` models do."""
+    monkeypatch.setenv("CFLAGS", GUARDED)
 
 
 def pytest_addoption(parser):

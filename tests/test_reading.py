@@ -229,13 +229,11 @@ def test_every_cause_is_listed_at_once():
             late: X => ; delay(X, 1)
             half: X => 0.5 Y; k_unset * X
             q' = 1; q = 0; cell := 1 + time; 0 = z - 1; X = 1; Y = 1
-            pulse: at (time > 5): X = 3
+            pulse: at (X > 5): X = 3
         """)
     for cause in (
         "event pulse",
-        "rate rule for q",
         "algebraic rule",
-        "drive depends on time",
         "late depends on a delay",
         "half is fractional",
         "cell varies",
@@ -304,8 +302,7 @@ def test_sloppy_level_3_takes_the_defaults_of_level_2():
 
 def test_a_misplaced_list_is_not_dropped():
     rule = '<listOfRules><rateRule variable="d">{{1}}</rateRule></listOfRules>'
-    with pytest.raises(kampen.ModelError, match="rate rule for d"):
-        kampen.parse(birth_death_sbml(after=rule))
+    assert "d" in quick(birth_death_sbml(after=rule)).observables
     with pytest.raises(kampen.ModelError, match="invalid SBML"):
         kampen.parse(birth_death_sbml(after=rule.replace("listOfRules", "listOfRuls")))
 

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from .accuracy import Accuracy
 from .model import Model, compile, load, parse, read
+from .runtime.course import Course
 from .runtime.errors import (
     AccuracyWarning,
     ArgumentError,
     BuildError,
+    CourseError,
     Error,
     ModelError,
     ModelWarning,
@@ -16,6 +18,7 @@ from .runtime.errors import (
 )
 
 if TYPE_CHECKING:
+    from .checking.ensemble import CourseReport
     from .checking.report import Report
     from .checking.run import check
     from .compiler.network.network import Network
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from .deriving import derive
     from .exporting import export
     from .feynman import Diagram, diagrams
+    from .simulating import simulate
     from .sweeping.run import sweep
 
 __version__ = "0.1.0"
@@ -34,6 +38,9 @@ __all__ = [
     "BuildError",
     "ClosedForms",
     "CompactForm",
+    "Course",
+    "CourseError",
+    "CourseReport",
     "Diagram",
     "Error",
     "Model",
@@ -50,6 +57,7 @@ __all__ = [
     "load",
     "parse",
     "read",
+    "simulate",
     "sweep",
 ]
 
@@ -57,6 +65,7 @@ __all__ = [
 _ON_DEMAND = {
     "ClosedForms": ".compiler.symbolic.closed_forms",
     "CompactForm": ".compiler.symbolic.compact",
+    "CourseReport": ".checking.ensemble",
     "Diagram": ".feynman",
     "Network": ".compiler.network.network",
     "Report": ".checking.report",
@@ -64,6 +73,7 @@ _ON_DEMAND = {
     "derive": ".deriving",
     "diagrams": ".feynman",
     "export": ".exporting",
+    "simulate": ".simulating",
     "sweep": ".sweeping.run",
 }
 

@@ -6,7 +6,7 @@ from .compiler.kinetics.passive import stationary_process
 from .compiler.options import Options
 from .compiler.symbolic.closed_forms import ClosedForms
 from .model import Distribution, Propensities, Source, as_names, as_network, as_reactions
-from .runtime.diagnosis import warn
+from .runtime.diagnosis import timed_error, warn
 from .runtime.errors import ModelWarning
 
 
@@ -30,6 +30,8 @@ def derive(
         bursts=bursts,
     )
     process = stationary_process(as_network(source), options)
+    if process.timed_causes:
+        raise timed_error(process.timed_causes)
     for remark in process.remarks:
         warn(remark, ModelWarning)
     return ClosedForms(process, options)

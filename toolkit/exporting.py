@@ -21,6 +21,7 @@ from .model import (
     as_reactions,
     is_saved,
 )
+from .parts import generate_part
 from .runtime.artifact import ASSUMED_MOLE, Artifact, read_artifact, with_prefix
 from .runtime.atomic import replacing
 from .runtime.diagnosis import warn
@@ -69,7 +70,8 @@ def export(
         f"{name}.h": with_prefix(artifact.header, name),
         f"{name}.c": _source(artifact, name),
         f"{name}.pc": render("export/package.pc.j2", **context),
-        **{file: render(f"export/{file}.j2", **context) for file in ("CMakeLists.txt", "example.c", "README.md")},
+        **{file: render(f"export/{file}.j2", **context) for file in ("CMakeLists.txt", "README.md")},
+        "example.c": render(f"export/{'timed_' * bool(artifact.description.get('timed'))}example.c.j2", **context),
     }
     folder = Path(directory)
     if foreign := [file for file in contents if not _is_ours(folder / file, name)]:
@@ -96,10 +98,12 @@ def _artifact(source: "Source | Model", given: CompileOptions) -> Artifact:
                 f"the model was compiled with {differing[0]}={own[differing[0]]!r}; export its model file "
                 "to change that"
             )
-        return artifact
-    from .compiler.driver import generate
+        return (
+            artifact if artifact.network is None else artifact.parts.get("course") or generate_part(artifact, "course")
+        )
+    from .compiler.driver import generate_with_course
 
-    artifact = generate(as_network(source), options)
+    artifact = generate_with_course(as_network(source), options)
     for remark in artifact.description["remarks"]:
         warn(remark, ModelWarning)
     return artifact

@@ -13,10 +13,12 @@ from .compiler import files
 from .compiler.build.cache import build_cached, generator_digest
 from .compiler.build.toolchain import find_toolchain
 from .compiler.options import EVERY_REACTION, Options
+from .courses import runner_of
 from .parts import make_runnable
 from .runtime.arguments import as_floats, check_finite, thread_count
 from .runtime.artifact import Artifact, from_bytes, looks_saved, read_artifact, to_bytes, write_artifact
 from .runtime.core import Species
+from .runtime.course import Course, Start
 from .runtime.diagnosis import warn
 from .runtime.errors import AccuracyWarning, ArgumentError, ModelError, ModelWarning
 from .runtime.html import html_table, some
@@ -63,6 +65,24 @@ class Model(Evaluator):
         chosen = (slice(None) if keywords.get("terms") else 0, ..., 0 if isinstance(species, str) else slice(None))
         found = {name: np.array([errors[name] for errors in by_order])[chosen][()] for name in series.terms}
         return Accuracy(found["mean"], found["variance"], found.get("spectrum"), series.fallback)
+
+    @with_keywords
+    def time_course(
+        self,
+        times: ArrayLike,
+        species: Species = None,
+        *,
+        start: Start = "initial",
+        tolerance: float | None = None,
+        **keywords: Unpack[Keywords],
+    ) -> Course:
+        """The means (n, T) and covariances (n, n, T) in time. The code for them is built on first use.
+
+        `start` is "initial", for the initial values exactly; "steady", for the stationary process of the laws as they
+        stand at time 0; or other parameter values for that process, which change to `params` at time 0.
+        `tolerance` is the relative error of one step, by default 1e-7.
+        """
+        return runner_of(self._core).time_course(times, species, start, tolerance, **keywords)
 
     def _repr_html_(self) -> str:
         rows = {

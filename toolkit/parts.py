@@ -47,11 +47,13 @@ def _build(core: Core, name: str, purpose: str) -> Artifact:
         raise LacksPart(
             f"this model was saved by an earlier kampen; to {purpose}, compile it again from its model file"
         )
+    inputs = [text.encode(), f"{name} {options}".encode(), generator_digest()]
+    return build_cached(find_toolchain(), inputs, lambda: generate_part(core.artifact, name))
 
-    def generate() -> Artifact:
-        from .compiler.driver import PARTS
-        from .compiler.network.storing import from_json
 
-        return PARTS[name](from_json(text), options)
+def generate_part(model: Artifact, name: str) -> Artifact:
+    from .compiler.driver import PARTS
+    from .compiler.network.storing import from_json
 
-    return build_cached(find_toolchain(), [text.encode(), f"{name} {options}".encode(), generator_digest()], generate)
+    assert model.network is not None
+    return PARTS[name](from_json(model.network), Options.of(model.description))

@@ -8,6 +8,7 @@ import sympy
 
 from ..kinetics.process import Process
 from ..network.formulas import Formula, names_in, value_of
+from ..plan.course import CoursePlan
 from ..plan.kernels import Plan
 
 
@@ -49,6 +50,7 @@ def describe_process(process: Process) -> dict[str, Any]:
         "labels": process.labels,
         "remarks": process.remarks,
         "bursts": process.bursts,
+        "timed": process.timed_causes,
     }
 
 
@@ -64,6 +66,17 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
         "cost": asdict(plan.cost),
         "derivatives": sorted({(derivative.part, derivative.degree) for derivative in plan.derivatives}),
     }
+
+
+def describe_course(course: CoursePlan) -> dict[str, Any]:
+    process = course.whole.process
+    own = {
+        "state": process.species,
+        "channels": [channel.name for channel in process.channels],
+        "events": [event.name for event in process.events],
+        "moves": sum(channel.is_noisy + len(channel.bursts) for channel in process.channels),
+    }
+    return describe_plan(course.stationary) | {"course": own}
 
 
 def _dependencies(process: Process) -> list[list[int]]:

@@ -8,7 +8,7 @@ from importlib import resources
 
 from ... import templates
 
-STAGES = ("base", "linalg", "steady", "expansion", "spectra", "interface")
+STAGES = ("base", "linalg", "steady", "expansion", "spectra", "interface", "simulation", "course")
 _INCLUDE = re.compile(r'(?m)^#include "([^"]+)"\n')
 _GUARD = re.compile(r"(?s)#ifndef KAMPEN_\w+_H\n#define KAMPEN_\w+_H\n(.*)#endif\n$")
 

@@ -19,7 +19,7 @@ _PACK_FUNCTIONS = {
 }
 _CONNECTIVES = ("&", "|", "^")
 _CONDITIONS = (*COMPARISONS, *_CONNECTIVES, "!")
-_CHOICE, _RELATION, _SUM, _PRODUCT, _UNARY, _ATOM = range(6)
+_CHOICE, _RELATION, _SUM, _PRODUCT, _UNARY, ATOM = range(6)
 _LONGEST_INLINED = 50
 
 
@@ -79,7 +79,7 @@ class Printer:
                     lines.append(
                         f"const {self._TRUTH if node.op in _CONDITIONS else self._NUMBER} t{temporaries} = {text};"
                     )
-                    self._printed[node] = f"t{temporaries}", _ATOM
+                    self._printed[node] = f"t{temporaries}", ATOM
                     temporaries += 1
             lines.append(statement.replace("{}", self._condition(root, _CHOICE) if is_condition else self._value(root)))
         mentioned = set(re.findall(r"(?<![\w.>])[A-Za-z_]\w*", " ".join(lines)))
@@ -94,11 +94,11 @@ class Printer:
         if not self._is_leaf(node):
             text, binding = self._printed[node]
         elif node.number is not None:
-            text, binding = number(node.number), _UNARY if node.number < 0 else _ATOM
+            text, binding = number(node.number), _UNARY if node.number < 0 else ATOM
         elif self._constants is None or not node.is_constant:
-            text, binding = self._place.format(node.value), _ATOM
+            text, binding = self._place.format(node.value), ATOM
         else:
-            text, binding = self._place.format(f"c[{self._constants.place(node)}]"), _ATOM
+            text, binding = self._place.format(f"c[{self._constants.place(node)}]"), ATOM
             if node.op in _CONDITIONS:
                 text, binding = f"{text} != 0", _RELATION
         return text if binding >= least else f"({text})"
@@ -110,7 +110,7 @@ class Printer:
         """One side of an operator."""
         return self._value(node, least)
 
-    def _condition(self, node: Node, least: int = _ATOM) -> str:
+    def _condition(self, node: Node, least: int = ATOM) -> str:
         if node.op in _CONDITIONS:
             return self._text(node, least)
         return f"({self._value(node, _SUM)} != 0)" if least > _RELATION else f"{self._value(node, _SUM)} != 0"
@@ -122,7 +122,7 @@ class Printer:
             left, right = self._operand(args[0], args[1], binding), self._operand(args[1], args[0], binding + 1)
             return f"{left} {op} {right}", _RELATION if op in COMPARISONS else binding
         if op == "neg":
-            return f"-{self._value(args[0], _ATOM)}", _UNARY
+            return f"-{self._value(args[0], ATOM)}", _UNARY
         if op == "1/":
             return f"1.0 / {self._value(args[0], _UNARY)}", _PRODUCT
         if op in _CONNECTIVES:  # without short cuts, which Packs do not have
@@ -135,7 +135,7 @@ class Printer:
         if op == "?":
             return f"{self._condition(args[0])} ? {self._value(args[1], _SUM)} : {self._value(args[2], _SUM)}", _CHOICE
         if op in (*_LIBRARY_FUNCTIONS, *_PACK_FUNCTIONS, "falling"):
-            return f"{op}({', '.join(map(self._value, args))})", _ATOM
+            return f"{op}({', '.join(map(self._value, args))})", ATOM
         raise AssertionError(f"{op} was not lowered")
 
 
@@ -152,18 +152,18 @@ class PackPrinter(Printer):
     def _operand(self, node: Node, other: Node, least: int) -> str:
         return self._text(node, least) if node.number is not None and other.number is None else self._value(node, least)
 
-    def _condition(self, node: Node, least: int = _ATOM) -> str:
+    def _condition(self, node: Node, least: int = ATOM) -> str:
         return super()._condition(node, least) if node.number is None else f"everywhere({int(node.number != 0)})"
 
     def _call(self, op: str, args: tuple[Node, ...]) -> tuple[str, int]:
         if op == "!":
-            return f"unless({self._condition(args[0], _CHOICE)})", _ATOM
+            return f"unless({self._condition(args[0], _CHOICE)})", ATOM
         if op == "?":
-            return f"choose({self._condition(args[0], _CHOICE)}, {self._value(args[1])}, {self._value(args[2])})", _ATOM
+            return f"choose({self._condition(args[0], _CHOICE)}, {self._value(args[1])}, {self._value(args[2])})", ATOM
         if op in _PACK_FUNCTIONS:
-            return f"{_PACK_FUNCTIONS[op]}({', '.join(map(self._value, args))})", _ATOM
+            return f"{_PACK_FUNCTIONS[op]}({', '.join(map(self._value, args))})", ATOM
         if op in _LIBRARY_FUNCTIONS:
-            return f"map_each({op}, {self._value(args[0])})", _ATOM
+            return f"map_each({op}, {self._value(args[0])})", ATOM
         raise AssertionError(f"{op} was not lowered")
 
 

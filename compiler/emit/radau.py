@@ -21,7 +21,15 @@ def radau_header() -> str:
         order = sorted(stages, key=lambda k: mpmath.im(poles[k]))
         couple = mpmath.matrix([[vectors[i, k] / vectors[STAGES - 1, k] for k in order] for i in stages])
         decouple = couple**-1
+        integral = integrals * powers**-1
+        # The leading coefficient of the polynomial through 0 and the nodes, in Chebyshev's basis on [0, 1].
+        last = [2 / (4**STAGES * c * mpmath.fprod(c - other for other in nodes if other != c)) for c in nodes]
         tables = {
+            "vectors": {"node": _lanes(nodes)[0], "last_coefficient": _lanes(last)[0]},
+            "matrices": {
+                name: [_lanes(list(matrix[:, k]))[0] for k in stages]
+                for name, matrix in (("integral", integral), ("derivative", integral**-1))
+            },
             "pole": _lanes([poles[k] for k in order]),
             "start": _lanes([poles[k] * sum(decouple[row, :]) for row, k in enumerate(order)]),
             "decouple": [_lanes(list(decouple[:, k])) for k in stages],

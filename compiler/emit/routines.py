@@ -32,12 +32,12 @@ def print_routines(plan: Plan, constants: Constants) -> dict[str, Code | list[Co
         Statement("return {};", laws.are_plain(), is_condition=True),
     ]
     code: dict[str, Code | list[Code]] = {
-        "rates": packs.statements(rates, "cx"),
+        "rates": packs.statements(rates, ("c", "x", "rate")),
         "drift": packs.statements(drift, "cx"),
         "linearise": packs.statements(
             drift + assignments("jacobian[{}]", plan.jacobian.values()), ("c", "x", "jacobian")
         ),
-        "derivatives": [scalars.statements(piece, "cx") for piece in _derivative_pieces(plan)],
+        "derivatives": [scalars.statements(piece, "cxd") for piece in _derivative_pieces(plan)],
     }
     if laws.switches:
         gaps = [value for switch in laws.switches for value in (switch.gap, *switch.slopes.values())]
@@ -55,8 +55,8 @@ def print_routines(plan: Plan, constants: Constants) -> dict[str, Code | list[Co
     return code | {"constants": PackPrinter().statements(constants.statements(), ["parameter"])}
 
 
-def function_fields(code: dict[str, Code | list[Code]]) -> dict[str, object]:
-    return dict(_FUNCTIONS[name] for name in _FUNCTIONS if name in code)
+def function_fields(code: dict[str, Code | list[Code]], prefix: str = "") -> dict[str, object]:
+    return {field: prefix + function for name, (field, function) in _FUNCTIONS.items() if name in code}
 
 
 def _rational_routines(kernel: RationalKernel, constants: Constants, *, has_laws: bool) -> dict[str, Code]:

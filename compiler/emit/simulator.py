@@ -1,5 +1,6 @@
 """The exact propensities of a process as C, with a stochastic simulator around them."""
 
+from ...runtime.errors import ModelError
 from ..kinetics.channels import Channel
 from ..plan.calculus import Lowering, power
 from ..plan.graph import Node
@@ -11,11 +12,15 @@ from .text import render
 
 def emit_simulator(laws: RateLaws) -> str:
     process, graph = laws.process, laws.graph
+    if process.has_rate_rules:
+        raise ModelError(
+            "a model with rate rules can be checked only in time: give times= or --times, and start steady"
+        )
     size = graph.parameter("size")
     counts = [graph.input(f"n[{i}]", i) for i in range(len(process.species))]
     molecule = [(volume * size).reciprocal() for volume in laws.volumes]
     lower = Lowering(graph, laws.parameters | {name: counts[i] * molecule[i] for i, name in enumerate(process.species)})
-    events = [_events_per_time(laws, channel, lower, counts, size) for channel in process.channels]
+    events = [events_per_time(laws, channel, lower, counts, size) for channel in process.channels]
     constants = Constants()
     propensities = Printer(constants=constants).statements(assignments("a[{}]", events), "cn")
     species = len(counts)
@@ -46,14 +51,12 @@ def emit_simulator(laws: RateLaws) -> str:
     ]
     bursts = [(r, burst) for r, channel in enumerate(process.channels) for burst in channel.bursts]
     rows = [
-        Statement(f"table[{k * (species + 3) + column}] = {{}};", graph.node(value))
+        Statement(f"table[{k * (species + 3) + column}] = {{}};", value)
         for k, (r, burst) in enumerate(bursts)
-        for column, value in {
-            0: r,
-            1: burst.dispersion,
-            2: laws.lower(burst.mean),
-            **{3 + i: n for i, n in burst.direction.items()},
-        }.items()
+        for column, value in (
+            *enumerate((graph.number(r), graph.number(burst.dispersion), laws.lower(burst.mean))),
+            *((3 + i, graph.number(count)) for i, count in burst.direction.items()),
+        )
     ]
     volumes = [graph.number(0) if output.volume is None else laws.lower(output.volume) for output in process.outputs]
     return render(
@@ -74,7 +77,7 @@ def emit_simulator(laws: RateLaws) -> str:
     )
 
 
-def _events_per_time(laws: RateLaws, channel: Channel, lower: Lowering, counts: list[Node], size: Node) -> Node:
+def events_per_time(laws: RateLaws, channel: Channel, lower: Lowering, counts: list[Node], size: Node) -> Node:
     graph, factors = laws.graph, [size, lower(channel.propensity.rest)]
     for falling in channel.propensity.falling:
         i = laws.process.species.index(falling.species.name)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from ..kinetics.outputs import Output
 from ..kinetics.process import Parameter, Process
+from ..plan.course import CoursePlan
 from ..plan.kernels import Plan
+from .course import course_context
 from .engine import engine_for
 from .printer import Constants
 from .routines import function_fields, print_routines
@@ -42,6 +44,9 @@ STATUSES = (
     Status("CANCELLED", "the batch was cancelled"),
     Status("NEUTRAL", "the steady state is neutral: nothing pulls a fluctuation back"),
     Status("UNDECIDED", "the search could not tell where the rate equations go"),
+    Status("TIMED", "the model has timed inputs, so it has a time course and no stationary quantities"),
+    Status("TOO_MANY_STEPS", "the time course took too many steps"),
+    Status("BAD_EVENT", "an event has a bad delay or value, or is triggered too often"),
 )
 QUANTITIES = (
     "EIGENVALUES",
@@ -57,7 +62,7 @@ QUANTITIES = (
 _NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING", "NOTE_NET_RATE", "NOTE_UNSTEADY", "NOTE_THRESHOLD")
 
 
-def emit_model(plan: Plan) -> tuple[str, str]:
+def emit_model(plan: Plan, course: CoursePlan | None = None) -> tuple[str, str]:
     """The header and the source."""
     process, constants = plan.process, Constants()
     descriptor, code = describe_network(plan, constants), print_routines(plan, constants)
@@ -84,8 +89,11 @@ def emit_model(plan: Plan) -> tuple[str, str]:
         "program": plan.expansion.program,
         "goals": plan.expansion.goals,
         "code": code,
+        "p": "",
+        "course": course and course_context(course),
     }
-    own, engine = render("network.c.j2", **context), engine_for("interface/engine.h", "base/bursts.h")
+    own = render("own.c.j2", **context)
+    engine = engine_for("interface/engine.h", "base/bursts.h", *["course/cell.h"] * bool(course))
     return render("model.h.j2", **context), render("model.c.j2", **context, own=own, engine=engine)
 
 

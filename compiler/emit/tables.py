@@ -19,6 +19,7 @@ _FEWEST_STEPS, _MOST_STEPS = 1500, 200_000
 
 @dataclass
 class Descriptor:
+    prefix: str  # of its tables' names
     fields: dict[str, object] = field(default_factory=dict)
     tables: dict[str, list[int]] = field(default_factory=dict)
 
@@ -31,14 +32,14 @@ class Descriptor:
         self.fields[name] = f"{{{start}, {self._stored(name, (i for row in rows for i in row))}}}"
 
     def _stored(self, name: str, values: Iterable[int]) -> str:
-        symbol = f"the_{name.replace('.', '_')}"
+        symbol = f"{self.prefix}{name.replace('.', '_')}"
         self.tables[symbol] = list(map(int, values))
         return symbol
 
 
-def describe_network(plan: Plan, constants: Constants) -> Descriptor:
+def describe_network(plan: Plan, constants: Constants, prefix: str = "") -> Descriptor:
     """It enters what the engine reads among the constants."""
-    process, program, descriptor = plan.process, plan.expansion.program, Descriptor()
+    process, program, descriptor = plan.process, plan.expansion.program, Descriptor(f"the_{prefix}")
     step_flops = 10 * plan.elimination.operations + 200 * len(process.species)
     descriptor.fields |= {
         "species": len(process.species),
@@ -50,6 +51,8 @@ def describe_network(plan: Plan, constants: Constants) -> Descriptor:
         "plain_outputs": sum(not output.is_rule for output in process.outputs),
         "order": plan.options.order,
         "points": plan.options.points,
+        "noisy_channels": sum(process.channels[event.channel].is_noisy for event in plan.events),
+        "is_timed": int(bool(process.timed_causes)),
         "is_linear": int(plan.laws.is_linear),
         "most_steps": int(min(_MOST_STEPS, max(_FEWEST_STEPS, _SEARCH_FLOPS / step_flops))),
         "default_parameters": "@prefix@_parameter_defaults",
@@ -61,10 +64,10 @@ def describe_network(plan: Plan, constants: Constants) -> Descriptor:
     _add_derivatives(descriptor, plan)
     descriptor.table("steps", plan.expansion.steps)
     descriptor.fields |= {
-        "program": "{expansion_tensors, expansion_terms, expansion_factors}",
+        "program": "{" + ", ".join(f"{prefix}expansion_{name}" for name in ("tensors", "terms", "factors")) + "}",
         "tensors": len(program.tensors),
         "values_length": program.values_length,
-        **{name: f"{name}_goals" for name in plan.expansion.goals},
+        **{name: f"{prefix}{name}_goals" for name in plan.expansion.goals},
     }
     return descriptor
 
@@ -76,7 +79,11 @@ def _add_structure(descriptor: Descriptor, plan: Plan) -> None:
     descriptor.table("channel_reaction", (event.channel for event in plan.events))
     descriptor.lists("law_species", process.laws)
     descriptor.lists("output_species", (output.weights for output in process.outputs))
-    descriptor.table("species_output", (output[name] for name in process.species))
+    descriptor.table("species_output", (output.get(name, -1) for name in process.species))
+    # An event's copy of a value is no output, and may be negative too.
+    signed = {i for channel in process.channels if not channel.is_noisy for i in channel.change}
+    if signed := signed | {i for i, name in enumerate(process.species) if name not in output}:
+        descriptor.table("species_is_signed", (i in signed for i in range(len(process.species))))
     descriptor.table("output_is_countable", (output.volume is not None for output in process.outputs))
     descriptor.table("output_is_steady", (output.is_steady for output in process.outputs))
     descriptor.table("parameter_may_be_infinite", (math.isinf(parameter.value) for parameter in plan.laws.free))

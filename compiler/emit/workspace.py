@@ -1,10 +1,12 @@
 """An upper bound on what the engine takes from a workspace. The tests hold it to that at every allocation."""
 
+from ..plan.course import CoursePlan
 from ..plan.kernels import Plan
 from ..plan.program_tables import SCRATCH_BUFFERS
 
 _PACK = 8  # doubles in the widest
 _PACKED_SPECIES = 32  # the most for which the linear noise approximation runs in packs
+_STAGES, _WAITING_EVENTS = 8, 256
 _OVERHEAD = 20_000  # bytes, for the engine's own structures and for aligning each array
 
 
@@ -21,3 +23,19 @@ def workspace_bytes(plan: Plan, constants: int) -> int:
     kernel = 16 * channels + 200 * species + has_loop * (48 * species + channels + 2 * slopes + 128) * (species + 3)
     jumps = sum(len(event.jump) for event in plan.events)
     return 8 * (_PACK * packs + constants + jumps + fixed_point + expansion + kernel) + _OVERHEAD
+
+
+def course_workspace_bytes(course: CoursePlan, constants: int) -> int:
+    """Beyond the stationary network's."""
+    plan, program = course.whole, course.whole.expansion.program
+    species, state = len(plan.process.species), len(plan.process.species) + 1 + len(plan.laws.holder.held)
+    assigned = [len(event.on_trigger) + len(event.on_execution) for event in course.events]
+    events = (len(assigned) + _WAITING_EVENTS) * (2 + max(assigned)) + sum(assigned) * (4 + species) if assigned else 0
+    clock = 4 * state + 4 * len(course.inputs) + events + sum(len(event.jump) + 6 for event in plan.events)
+    packs = 2 * constants + len(plan.laws.free) + 2 * state + 2 * len(plan.jacobian) + species
+    stages = (_STAGES + 1) * (program.values_length + len(plan.derivatives) + state)
+    unknown = (1 + 3 * _STAGES + 3 * 2 * _STAGES) * program.scratch_length
+    matrices = (
+        (14 + plan.options.order) * species**2 + 60 * species + sum(1 + len(s.slopes) for s in plan.laws.switches)
+    )
+    return 8 * (_PACK * packs + constants + clock + stages + unknown + matrices) + _OVERHEAD

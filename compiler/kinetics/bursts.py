@@ -46,10 +46,16 @@ def expected_product(roots: Sequence[Any], mean: Any, dispersion: int) -> Any:
 
 
 def exact_outcomes(
-    change: Mapping[int, Formula], bursts: Sequence[Burst], moments: int
+    change: Mapping[int, Formula], bursts: Sequence[Burst], moments: int, *, is_noisy: bool = True
 ) -> Iterator[tuple[Formula, dict[int, Formula]]]:
     """Weights and changes with the first `moments` moments of a channel's change. For closed forms: the weights are
     polynomials in the mean, and some are negative."""
+
+    if not is_noisy:  # the first moment alone, as in the differences that give a derivative
+        for size in range(1, moments + 1):
+            weight = (-1) ** (size + 1) * sympy.binomial(moments, size) / size
+            yield weight, {i: size * count for i, count in change.items()}
+        return
 
     def rule(burst: Burst) -> Iterator[tuple[Formula, int]]:
         for size in range(moments + 1):

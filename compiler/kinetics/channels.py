@@ -26,6 +26,7 @@ class Channel:
     change: dict[int, Formula]  # in molecules, on average
     propensity: Propensity
     bursts: tuple[Burst, ...] = ()
+    is_noisy: bool = True  # a rate rule is a channel with drift alone
 
     @property
     def directions(self) -> list[dict[int, Formula]]:
@@ -59,7 +60,24 @@ def find_channels(
             remarks.append(f"reaction {name} stays one-way, since its law subtracts no term that runs backward")
         laws = halves if halves and is_reversible else (resolved.rules[name],)
         channels += _directions(resolved, name, laws, volumes, options)
-    return channels, remarks
+    if ruled := [name for name in resolved.timing.rate_rules if name in resolved.network.species]:
+        listed = ", ".join(ruled[:10]) + ", ..." * (len(ruled) > 10)
+        remarks.append(
+            f"a rate rule has no noise of its own, so the species {listed} can only inherit some from reactions"
+        )
+    if not channels:
+        remarks.append("the model has no reaction, so it has no noise: every variance is zero")
+    return [*channels, *_rate_rules(resolved, volumes)], remarks
+
+
+def _rate_rules(resolved: Resolved, volumes: Mapping[str, Formula]) -> Iterator[Channel]:
+    for i, name in enumerate(volumes):
+        if name in resolved.timing.rate_rules:
+            law = resolved.timing.rate_rules[name] * volumes[name]
+            equation = f"-> {name} (a rate rule, with no noise)"
+            yield Channel(
+                f"{name}'", f"{name}'", False, equation, {i: sympy.S.One}, Propensity(law, law), is_noisy=False
+            )
 
 
 def _directions(

@@ -38,11 +38,14 @@ def find_outputs(resolved: Resolved) -> tuple[list[Output], dict[str, str]]:
             outputs.append(
                 Output(name, {}, sympy.Symbol(name), volume if _is_defined(volume, resolved) else None, False)
             )
+    outputs += [
+        Output(x, {i: sympy.S.One}, sympy.S.Zero, None, True) for x, i in index.items() if x not in network.species
+    ]
     for name in network.rules:
         rule = resolved.rules[name]
         weights = (
             {index[other]: rule.diff(sympy.Symbol(other)) for other in names_in(rule) if other in index}
-            if _is_affine(rule, index)
+            if formulas.is_affine(rule, index)
             else None
         )
         if weights is None or formulas.unsupported_in(rule):
@@ -63,23 +66,14 @@ def _is_defined(formula: Formula, resolved: Resolved) -> bool:
     return is_known and math.isfinite(formulas.value_of(formula, resolved.values))
 
 
-def _is_affine(node: Formula, state: dict[str, int]) -> bool:
-    def varies(part: Formula) -> bool:
-        return any(name in state for name in names_in(part))
-
-    if node.is_Symbol or not varies(node):
-        return True
-    if node.is_Mul and sum(map(varies, node.args)) > 1:
-        return False
-    return bool(node.is_Add or node.is_Mul) and all(_is_affine(argument, state) for argument in node.args)
-
-
 def _rule_volume(name: str, weights: dict[int, Formula], resolved: Resolved) -> Formula | None:
     species = resolved.network.species
     if name in species:
         volume = resolved.expand(species[name].volume)
         return volume if _is_defined(volume, resolved) else None
-    volumes = {i: resolved.expand(species[resolved.state[i]].volume) for i in weights}
+    if any(resolved.state[i] not in species for i in weights):
+        return None
+    volumes = {i: resolved.volume_of(resolved.state[i]) for i in weights}
     in_volumes = {symbol for volume in volumes.values() for symbol in volume.free_symbols}
     if not any((weight / volumes[i]).free_symbols & in_volumes for i, weight in weights.items()):
         return sympy.S.One  # the rule multiplies each concentration by its volume

@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import sympy
+
 from ...runtime.names import Names
 from ..network.formulas import Formula, names_in
-from ..network.network import Network
+from ..network.network import Event, Network
 from ..network.resolve import Resolved, resolve
+from ..network.timing import timed_causes, with_copies
 from ..options import Options
 from .channels import Channel, find_channels
 from .conservation import conservation_laws
@@ -46,6 +49,9 @@ class Process:
     units: dict[str, str]
     remarks: list[str]
     bursts: dict[str, str]
+    events: list[Event]
+    noisy: frozenset[str]  # the species that fluctuate
+    timed_causes: list[str]  # why it has no stationary quantities, if it has none
 
     @property
     def independent(self) -> int:
@@ -55,6 +61,10 @@ class Process:
     def values(self) -> dict[str, float]:
         return {parameter.name: parameter.value for parameter in self.parameters}
 
+    @property
+    def has_rate_rules(self) -> bool:
+        return not all(channel.is_noisy for channel in self.channels)
+
     def jump(self, change: dict[int, Formula]) -> dict[int, Formula]:
         """The change of the state in one event, times Ω."""
         return {i: count / self.volumes[i] for i, count in change.items()}
@@ -62,7 +72,7 @@ class Process:
 
 def build_process(network: Network, options: Options) -> Process:
     resolved = resolve(network, bursts=network._bursts | dict(options.bursts or {}))
-    volumes = {name: resolved.expand(network.species[name].volume) for name in resolved.state}
+    volumes = {name: resolved.volume_of(name) for name in resolved.state}
     channels, remarks = find_channels(resolved, volumes, options)
     outputs, not_outputs = find_outputs(resolved)
     parameters = list(_parameters(resolved))
@@ -85,6 +95,28 @@ def build_process(network: Network, options: Options) -> Process:
         units=dict(network._units),
         remarks=network._remarks + remarks,
         bursts=dict(sorted((resolved.bursts or {}).items())),
+        events=resolved.timing.events,
+        noisy=resolved.timing.noisy,
+        timed_causes=timed_causes(
+            resolved.timing, {x: resolved.rules[x] for x, own in resolved.changes.items() if own}
+        ),
+    )
+
+
+def timed_process(network: Network, options: Options) -> Process:
+    """With the variables in which events keep values, and no conservation laws if an event can make one random."""
+    process = build_process(network, options)
+    events, copies = with_copies(process.events, process.noisy)
+    sets_species = any(target in process.noisy for event in events for target in event.assignments)
+    return replace(
+        process,
+        species=[*process.species, *copies],
+        volumes=[*process.volumes, *[sympy.S.One] * len(copies)],
+        parameters=[*process.parameters, *(Parameter(name, "initial value", 0, sympy.S.Zero, True) for name in copies)],
+        evaluation_order=[*process.evaluation_order, *copies],
+        laws=[] if sets_species else process.laws[: len(process.species) - 1],
+        events=events,
+        noisy=process.noisy.union(copies),
     )
 
 
@@ -97,7 +129,13 @@ def _parameters(resolved: Resolved) -> Iterator[Parameter]:
     for name in (*network.parameters, *network.species):
         if name in usable:
             if name in network.species:
-                kind = "boundary species" if network.species[name].boundary else "initial value"
+                kind = (
+                    "boundary species"
+                    if network.species[name].boundary and name not in resolved.state
+                    else "initial value"
+                )
+            elif name in resolved.state:
+                kind = "initial value"
             else:
                 kind = "volume" if name in network._compartments else "parameter"
             yield Parameter(name, kind, resolved.values[name], resolved.initial[name])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from ..network.formulas import Formula, substitute
+from ..network.formulas import TIME, Formula, substitute
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Propensity:
                 ]
             else:
                 factors.append(f"falling({falling.species}, count={falling.count}, step={molecule})")
-        return "*".join(factors).replace("**", "^")
+        return "*".join(factors).replace("**", "^").replace(TIME.name, "time")
 
 
 def mass_action(law: Formula, reactants: Mapping[str, Formula], volumes: Mapping[str, Formula]) -> Propensity:

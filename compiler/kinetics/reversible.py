@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy
 
-from ..network.formulas import Formula, as_number, names_in, value_of
+from ..network.formulas import TIME, Formula, as_number, names_in, value_of
 from ..network.written import Written, leaf
 
 _ZERO, _ONE = leaf(sympy.S.Zero), leaf(sympy.S.One)
@@ -144,7 +144,10 @@ class Splitter:
         return -1 if (minus_signs + is_negative) % 2 else 1
 
     def _is_negative(self, constant: Formula) -> bool:
-        """At the file's values. A zero there counts as a small positive value, which a user may yet give it."""
+        """At the file's values. A zero there counts as a small positive value, which a user may yet give it.
+        So does a function of time, such as the 1 - light of a day."""
+        if TIME.name in names_in(constant):
+            return False
         value = value_of(constant, self.values)
         if value == 0 or math.isnan(value):
             value = value_of(constant, {name: self.values.get(name, 1.0) or 1e-9 for name in names_in(constant)})

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, TypeAlias
 
 import sympy
@@ -66,6 +66,17 @@ def names_in(formula: Formula) -> list[str]:
 def _names(node: Formula) -> frozenset[str]:
     """SymPy's own search visits a shared part each time that it occurs."""
     return frozenset([node.name]) if node.is_Symbol else frozenset().union(*map(_names, node.args))
+
+
+def is_affine(node: Formula, state: Container[str]) -> bool:
+    def varies(part: Formula) -> bool:
+        return any(name in state for name in names_in(part))
+
+    if node.is_Symbol or not varies(node):
+        return True
+    if node.is_Mul and sum(map(varies, node.args)) > 1:
+        return False
+    return bool(node.is_Add or node.is_Mul) and all(is_affine(argument, state) for argument in node.args)
 
 
 def number(value: float) -> Formula:

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Self
 
@@ -43,6 +43,30 @@ class Reaction:
     reversible: bool = False
 
 
+@dataclass(frozen=True)
+class Event:
+    """As SBML defines it. The trigger is a number, which is true unless it is zero."""
+
+    name: str
+    trigger: Formula
+    delay: Formula
+    priority: Formula
+    assignments: dict[str, Formula]
+    starts_true: bool  # the trigger, before time 0
+    is_persistent: bool
+    uses_trigger_values: bool
+    copies: dict[str, Formula] = field(default_factory=dict)  # assignments at the trigger itself
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return [self.trigger, self.delay, self.priority, *self.assignments.values()]
+
+    def mapped(self, function: Callable[[Any], Any]) -> Self:
+        trigger, delay, priority, *values = map(function, self.formulas)
+        assignments = dict(zip(self.assignments, values, strict=True))
+        return replace(self, trigger=trigger, delay=delay, priority=priority, assignments=assignments)
+
+
 class Network:
     """A reaction network. Read one with `kampen.read`, or build one:
 
@@ -64,6 +88,8 @@ class Network:
         self.rules: dict[str, Formula] = {}
         self.reactions: dict[str, Reaction] = {}
         self._bursts: dict[str, str] = {}
+        self._rate_rules: dict[str, Formula] = {}
+        self._events: list[Event] = []
         self._compartments: list[str] = []
         self._labels: dict[str, str] = {}  # free text that a file gives beside a name
         self._remarks: list[str] = []  # warnings from reading, given again with each compilation

@@ -13,6 +13,7 @@ from . import formulas
 from .bursts import Draw, burst_faults, check_burst_names, split_stoichiometry
 from .formulas import Formula, names_in, substitute
 from .network import Network
+from .timing import Timing, event_faults, find_timing
 from .written import Written, check_written
 
 _STEPWISE = (sympy.floor, sympy.ceiling, sympy.gamma)
@@ -23,7 +24,7 @@ class Resolved:
     """A network that can be compiled, with no rule left inside a formula."""
 
     network: Network
-    state: list[str]  # the species that some reaction changes
+    state: list[str]  # the species that a reaction or an event changes, and all that has a rate rule
     rules: dict[str, Formula]  # assignment rules, and the law of each reaction under its name
     written: dict[str, Written]  # the same, in the author's arrangement
     initial: dict[str, Formula]  # parameters and initial values, each after those that it depends on
@@ -31,10 +32,15 @@ class Resolved:
     changes: dict[str, dict[str, Formula]]  # reaction → species → net stoichiometry
     bursts: Mapping[str, str] | None  # None while the options are not known
     rules_to_bursts: dict[str, Formula]  # written out only so far
+    timing: Timing
 
     def expand(self, formula: Formula) -> Formula:
         """Write out the rules."""
         return _expand(formula, self.rules)
+
+    def volume_of(self, name: str) -> Formula:
+        """A parameter with a rate rule has none, which counts as 1."""
+        return self.expand(self.network.species[name].volume) if name in self.network.species else sympy.S.One
 
     def draw(self, count: Formula) -> Draw:
         return split_stoichiometry(count, self.rules_to_bursts, self.bursts or {})
@@ -62,12 +68,15 @@ def resolve(network: Network, known_faults: Sequence[str] = (), bursts: Mapping[
 
     changes = {name: _net_change(network, name, rules) for name in network.reactions}
     changed = {species for change in changes.values() for species in change}
-    state = [name for name in network.species if name in changed]
+    counts = [count for change in changes.values() for count in change.values()]
+    timing = find_timing(network, lambda x: _expand(x, rules), changed, [*rules.values(), *counts])
+    changed |= {name for name in timing.assigned if name in network.species and not network.species[name].boundary}
+    state = [name for name in (*network.species, *network.parameters) if name in changed or name in timing.rate_rules]
     rules_to_bursts = rules
     if bursts:
         rules_to_bursts = {name: formulas.as_number(x.formula) for name, x in write_out(network, bursts).items()}
         check_burst_names(network, rules_to_bursts, bursts)
-    resolved = Resolved(network, state, rules, written, initial, values, changes, bursts, rules_to_bursts)
+    resolved = Resolved(network, state, rules, written, initial, values, changes, bursts, rules_to_bursts, timing)
     faults = list(dict.fromkeys([*known_faults, *_faults(resolved)]))
     if faults:
         more = f"; and {len(faults) - 40} more" if len(faults) > 40 else ""
@@ -115,7 +124,7 @@ def _net_change(network: Network, name: str, rules: Mapping[str, Formula]) -> di
 
 
 def _faults(resolved: Resolved) -> Iterator[str]:
-    network, state = resolved.network, set(resolved.state)
+    network, state, timing = resolved.network, set(resolved.state), resolved.timing
     if not state:
         yield "no reaction changes any species"
     needed = [name for name, species in network.species.items() if not species.boundary and name not in resolved.rules]
@@ -124,7 +133,7 @@ def _faults(resolved: Resolved) -> Iterator[str]:
             if species not in network.species:
                 yield f"reaction {name} names the unknown species {species}"
         if resolved.changes[name]:
-            yield from _formula_faults(resolved.rules[name], f"the law of reaction {name}", state)
+            yield from _formula_faults(resolved.rules[name], f"the law of reaction {name}", timing.noisy)
             needed += names_in(resolved.rules[name])
         for side in (reaction.reactants, reaction.products):
             for species, count in side.items():
@@ -133,27 +142,39 @@ def _faults(resolved: Resolved) -> Iterator[str]:
                     where = f"the stoichiometry of {species} in reaction {name}"
                     yield from _stoichiometry_faults(count, where, resolved, is_reactant=side is reaction.reactants)
 
+    for name, rule in timing.rate_rules.items():
+        if name in network.rules or any(name in change for change in resolved.changes.values()):
+            yield f"{name} has a rate rule, and is also set by another rule or changed by a reaction"
+        yield from _formula_faults(rule, f"the rate rule for {name}", timing.noisy)
+        needed += [name, *names_in(rule)]
+    for event in timing.events:
+        for formula in (x for x in event.formulas if x != -sympy.oo):
+            yield from _formula_faults(formula, f"event {event.name}", frozenset())
+            needed += names_in(formula)
+    yield from event_faults(timing, network, state)
+
     for name in dict.fromkeys(species.compartment for species in network.species.values() if species.compartment):
         volume = resolved.expand(sympy.Symbol(name))
-        if state.intersection(names_in(volume)) or formulas.unsupported_in(volume):
+        if (state | timing.assigned).intersection(names_in(volume)) or formulas.unsupported_in(volume):
             yield f"the volume of compartment {name} varies"
     for name in resolved.state:
-        volume = resolved.expand(network.species[name].volume)
+        volume = resolved.volume_of(name)
         needed += names_in(volume)
         if (value := formulas.value_of(volume, resolved.values)) <= 0 or value == math.inf:
             yield f"the volume of compartment {network.species[name].compartment} is not positive and finite"
-        if (value := resolved.values.get(name, 0)) < 0 or value == math.inf:
+        if ((value := resolved.values.get(name, 0)) < 0 and name not in timing.rate_rules) or math.isinf(value):
             yield f"the initial value of {name} is {'negative' if value < 0 else 'infinite'}"
     yield from _value_faults(needed, resolved)
 
 
-def _formula_faults(formula: Formula, where: str, state: set[str]) -> Iterator[str]:
+def _formula_faults(formula: Formula, where: str, noisy: frozenset[str]) -> Iterator[str]:
     for what in formulas.unsupported_in(formula):
-        yield f"{where} depends on {what}"
+        if formulas.unsupported(what) != formulas.TIME:
+            yield f"{where} depends on {what}"
     if formula in (sympy.nan, sympy.oo, -sympy.oo) or formula.has(sympy.zoo, sympy.I):
         yield f"{where} is not a real, finite number"
     for node in sympy.preorder_traversal(formula):
-        if isinstance(node, _STEPWISE) and state.intersection(names_in(node)):
+        if isinstance(node, _STEPWISE) and noisy.intersection(names_in(node)):
             yield f"{where} is not smooth: it takes {node.func.__name__} of a species"
         elif node.args and node.func not in (
             *formulas.OPERATIONS,
@@ -169,7 +190,8 @@ def _stoichiometry_faults(given: Formula, where: str, resolved: Resolved, *, is_
     value, fixed = (formulas.value_of(x, resolved.values) for x in (count, draw.fixed))
     means = {name: formulas.value_of(resolved.expand(sympy.Symbol(name)), resolved.values) for name in draw.counts}
     yield from burst_faults(draw, where, means, is_reactant=is_reactant)
-    if set(resolved.state).intersection(names_in(count)) or formulas.unsupported_in(count):
+    set_later = resolved.timing.assigned.intersection(names_in(resolved.expand(draw.fixed)))
+    if set_later or set(resolved.state).intersection(names_in(count)) or formulas.unsupported_in(count):
         yield f"{where} varies"
     elif abs(value) > limits.STOICHIOMETRY:
         yield f"{where} is above the limit of {limits.STOICHIOMETRY}"
@@ -196,7 +218,7 @@ def _value_faults(needed: list[str], resolved: Resolved) -> Iterator[str]:
         needed += names_in(formula)
         if formula in (sympy.oo, -sympy.oo):  # as for an inhibitor that never binds
             continue
-        faults = list(_formula_faults(formula, f"the initial value of {name}", set()))
+        faults = list(_formula_faults(formula, f"the initial value of {name}", frozenset()))
         inputs_fine = not any(math.isnan(resolved.values.get(other, math.nan)) for other in names_in(formula))
         if not faults and inputs_fine and math.isnan(resolved.values[name]):
             faults = [f"the initial value of {name} is not a real, finite number"]

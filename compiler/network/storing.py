@@ -8,7 +8,7 @@ import sympy
 from ...runtime.errors import ModelError
 from . import formulas
 from .formulas import Formula
-from .network import Network, Reaction, Species
+from .network import Event, Network, Reaction, Species
 from .written import Written, from_sympy, leaf
 
 _CONSTANTS = {str(x): x for x in (sympy.E, sympy.pi, sympy.oo, -sympy.oo, sympy.nan, sympy.true, sympy.false)}
@@ -70,6 +70,8 @@ def to_json(network: Network) -> str:
             for name, own in network.species.items()
         },
         "rules": {name: nodes.add(written[name]) for name in network.rules},
+        "rate_rules": table(network._rate_rules),
+        "events": [vars(event.mapped(nodes.add_formula)) for event in network._events],
         "reactions": {
             name: [table(own.reactants), table(own.products), nodes.add(written[name]), bool(own.reversible)]
             for name, own in network.reactions.items()
@@ -97,9 +99,11 @@ def _network(content: dict[str, Any]) -> Network:
         return {name: formula(place) for name, place in places.items()}
 
     network = Network()
-    vars(network).update({key: content[key.lstrip("_")] for key in _PLAIN if key.lstrip("_") in content})
+    vars(network).update({key: content[key.lstrip("_")] for key in _PLAIN})
     network.parameters, network.rules = table(content["parameters"]), table(content["rules"])
     network.species = {name: Species(formula(own[0]), *own[1:]) for name, own in content["species"].items()}
+    network._rate_rules = table(content["rate_rules"])
+    network._events = [Event(**event).mapped(formula) for event in content["events"]]
     network._written = {name: nodes[place] for name, place in content["rules"].items()}
     for name, (reactants, products, law, reversible) in content["reactions"].items():
         network.reactions[name] = Reaction(table(reactants), table(products), formula(law), reversible)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 import sympy
 
+from ...runtime.errors import ModelError
 from ..network.formulas import SMOOTH_FUNCTIONS, Formula, branches, names_in, value_of
 from .graph import Graph, Node, reachable
 
@@ -29,11 +30,13 @@ _CALLS = {
 }
 _CONNECTIVES = {sympy.And: "&", sympy.Or: "|", sympy.Xor: "^"}
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_STEPWISE = (*COMPARISONS, "floor", "ceil")
 
 
 class Lowering:
-    def __init__(self, graph: Graph, names: Mapping[str, Node]) -> None:
-        self._graph, self._names = graph, names
+    def __init__(self, graph: Graph, names: Mapping[str, Node], hold: Callable[[Node], Node] = lambda x: x) -> None:
+        """`hold` may put something in the place of a comparison or a rounding."""
+        self._graph, self._names, self._hold = graph, names, hold
         self._done: dict[Formula, Node] = {}
 
     def __call__(self, formula: Formula) -> Node:
@@ -61,12 +64,13 @@ class Lowering:
             return power(*args)
         if isinstance(formula, sympy.Min | sympy.Max):
             comparison = "<" if isinstance(formula, sympy.Min) else ">"
-            return functools.reduce(lambda a, b: graph.select(graph.apply(comparison, a, b), a, b), args)
+            return functools.reduce(lambda a, b: graph.select(self._hold(graph.apply(comparison, a, b)), a, b), args)
         if isinstance(formula, sympy.ITE):
             return graph.select(*args)
         if formula.func in _CONNECTIVES:
             return functools.reduce(functools.partial(graph.apply, _CONNECTIVES[formula.func]), args)
-        return graph.apply(_CALLS[formula.func], *args)
+        node = graph.apply(_CALLS[formula.func], *args)
+        return self._hold(node) if node.op in _STEPWISE else node
 
 
 def power(base: Node, exponent: Node) -> Node:
@@ -160,5 +164,7 @@ class Calculus:
                 return slope
             case op if op in _SLOPES:
                 return _SLOPES[op](args[0], node) * slopes[0]
-        assert node.op in (*COMPARISONS, *_CONNECTIVES.values(), "!"), node.op
+        if node.op == "tgamma":
+            raise ModelError("a law takes the factorial of a rate rule's variable, which is not supported")
+        assert node.op in (*_STEPWISE, *_CONNECTIVES.values(), "!"), node.op
         return graph.number(0)

@@ -19,7 +19,7 @@ class ClosedForm:
 
 def plan_closed_form(laws: RateLaws) -> ClosedForm | None:
     process, graph = laws.process, laws.graph
-    root = None if laws.switches else only_root(process)
+    root = None if laws.switches or process.timed_causes or process.has_rate_rules else only_root(process)
     if root is None:
         return None
     names = laws.parameters | {total.name: laws.at_start(amount) for total, amount in root.totals.items()}

@@ -1,5 +1,6 @@
 """Chooses and assembles the kernels of one model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...runtime.errors import ModelError
@@ -36,14 +37,17 @@ class Plan:
     expansion: ExpansionTables
 
 
-def plan_kernels(process: Process, options: Options) -> Plan:
-    laws, species = RateLaws(process), len(process.species)
+def plan_kernels(
+    process: Process, options: Options, *, is_timed: bool = False, also: Sequence[tuple[int, int]] = ()
+) -> Plan:
+    """A timed plan has only the tensors at equal times. `also` holds the ranks and orders of further such tensors."""
+    laws, species = RateLaws(process, is_timed=is_timed), len(process.species)
     check_affordable(species, options.order, options.points, is_linear=laws.is_linear)
     derivatives = laws.derivatives(options.order, options.points)
     drift = laws.drift()
     jacobian = {(i, j): slope for i, f in enumerate(drift) for j, slope in laws.calculus.slopes(f)}
     elimination = plan_elimination(list(jacobian), species)
-    recursion = Recursion({(derivative.part, derivative.degree) for derivative in derivatives})
+    recursion = Recursion({(0, 0), *((derivative.part, derivative.degree) for derivative in derivatives)})
     return Plan(
         process=process,
         options=options,
@@ -54,21 +58,22 @@ def plan_kernels(process: Process, options: Options) -> Plan:
         drift=drift,
         jacobian=jacobian,
         elimination=elimination,
-        sparse=sparse_steps(laws.graph, list(jacobian), elimination),
-        closed_form=plan_closed_form(laws),
+        sparse=None if is_timed else sparse_steps(laws.graph, list(jacobian), elimination),
+        closed_form=None if is_timed else plan_closed_form(laws),
         rational=_choose_rational(laws, options),
-        expansion=tabulate_expansion(recursion, species, options.order, options.points),
+        expansion=tabulate_expansion(recursion, species, options.order, options.points, also, has_legs=not is_timed),
     )
 
 
 def _choose_rational(laws: RateLaws, options: Options) -> rational.RationalKernel | None:
     independent = laws.process.independent
+    is_unsuited = laws.process.timed_causes or laws.process.has_rate_rules
     if options.method == "rational" and independent > rational.MOST_SPECIES:
         raise ModelError(
             f"the rational method is for up to {rational.MOST_SPECIES} independent species, and this model has "
             f"{independent}; use method auto or eigen"
         )
-    if options.method == "eigen" or independent > rational.MOST_SPECIES:
+    if options.method == "eigen" or is_unsuited or not 0 < independent <= rational.MOST_SPECIES:
         return None
     kernel = rational.plan_rational(laws, options.order)
     pays_off = independent <= 2 or operation_count(kernel.coefficients) <= _RATIONAL_PAYS_OFF

@@ -1,5 +1,7 @@
 """A program of tensors as the rows of integers that the C interpreter reads. base/network.h gives the columns."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -71,14 +73,18 @@ class ExpansionTables:
     goals: dict[str, list[list[tuple[int, int, int]]]]  # by points - 1 and order: first step, end step, tensor
 
 
-def tabulate_expansion(recursion: Recursion, species: int, order: int, points: int) -> ExpansionTables:
+def tabulate_expansion(
+    recursion: Recursion, species: int, order: int, points: int, also: Sequence[tuple[int, int]], *, has_legs: bool
+) -> ExpansionTables:
     """Equal times are needed for the mean and covariance only: higher cumulants attach their legs at one time."""
     orders, counts = range(order + 1), range(1, points + 1)
     families = {
         "equal_times": [[recursion.equal_times(m, k) if m <= 2 else None for k in orders] for m in counts],
-        "latest_leg": [[recursion.latest_leg(m, k) if m >= 2 else None for k in orders] for m in counts],
+        "latest_leg": [[recursion.latest_leg(m, k) if m >= 2 and has_legs else None for k in orders] for m in counts],
     }
-    program = tabulate([goal for rows in families.values() for row in rows for goal in row if goal], species)
+    # The covariance comes first, since a time course measures the errors of all others by it.
+    goals = [recursion.equal_times(2, 0), *(goal for rows in families.values() for row in rows for goal in row)]
+    program = tabulate([goal for goal in (*goals, *itertools.starmap(recursion.equal_times, also)) if goal], species)
     tables = ExpansionTables(program, [], {name: [] for name in families})
     for name, rows in families.items():
         for row in rows:

@@ -7,9 +7,11 @@ from ...runtime.errors import ModelError
 from .. import limits
 from ..expansion.vertices import highest_derivative, partial_derivatives
 from ..kinetics.process import Process
+from ..network.formulas import TIME
 from .calculus import Calculus, Lowering
 from .events import Event, outcomes
 from .graph import Graph, Node, reachable
+from .holding import Holder
 from .switches import find_switches
 
 _CANCELLED = 1e-9  # of its sensitivity: a smaller rate is left to the route that can warn of it
@@ -24,14 +26,19 @@ class Derivative(NamedTuple):
 
 
 class RateLaws:
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: Process, *, is_timed: bool = False) -> None:
+        """Unless it `is_timed`, the laws are taken as they stand at time 0."""
         self.process = process
         self.graph = graph = Graph()
         self.calculus = Calculus(graph)
         self.free = [parameter for parameter in process.parameters if not parameter.is_fixed]
         self.parameters = self._lower_parameters()
         self.state = [graph.input(f"x[{i}]", i) for i in range(len(process.species))]
-        self.lower = Lowering(graph, self.parameters | dict(zip(process.species, self.state, strict=True)))
+        self.time = graph.input(f"x[{len(self.state)}]") if is_timed else graph.number(0)
+        noisy = sum(1 << i for i, name in enumerate(process.species) if name in process.noisy or not is_timed)
+        self.holder = Holder(graph, len(self.state) + 1, noisy)
+        names = self.parameters | dict(zip(process.species, self.state, strict=True)) | {TIME.name: self.time}
+        self.lower = Lowering(graph, names, self.holder)
         self.at_start = Lowering(graph, self.parameters)  # where a species stands for its initial value
         self.volumes = [self.lower(volume) for volume in process.volumes]
         self.changes = [{i: self.lower(n) for i, n in sorted(channel.change.items())} for channel in process.channels]

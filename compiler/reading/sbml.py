@@ -12,7 +12,7 @@ from ...runtime.errors import ModelError
 from ..network import formulas
 from ..network.formulas import Formula
 from ..network.mathml import Translator
-from ..network.network import Network, Reaction, Species
+from ..network.network import Event, Network, Reaction, Species
 from ..network.resolve import resolve
 from ..network.written import Written, leaf
 from .composition import flatten
@@ -38,7 +38,9 @@ def read_sbml(text: str, name: str) -> Network:
     reader = _Reader(model, name, has_implicit_compartment=_has_implicit_compartment(model, text))
     network = reader.read()
     resolved = resolve(network, [*faults, *_unsupported(model), *reader.faults])
-    network.size, network._size_origin, remarks = default_size(model, resolved.state)
+    network.size, network._size_origin, remarks = default_size(
+        model, [x for x in resolved.state if x in network.species]
+    )
     network._units = named_units(model, {name: species.amount for name, species in network.species.items()})
     network._remarks += assumptions + remarks
     return network
@@ -52,14 +54,9 @@ def _has_implicit_compartment(model: Any, text: str) -> bool:
 
 
 def _unsupported(model: Any) -> Iterator[str]:
-    for number, event in enumerate(model.getListOfEvents(), 1):
-        yield f"event {event.getId() or number} is not supported"
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             yield f"the algebraic rule 0 = {libsbml.formulaToL3String(rule.getMath())} is not supported"
-        elif rule.isRate():
-            varies = ": its volume varies" if model.getCompartment(rule.getVariable()) else ""
-            yield f"the rate rule for {rule.getVariable()} is not supported{varies}"
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
             yield f"reaction {reaction.getId()} is marked fast, which is not supported"
@@ -84,6 +81,11 @@ class _Reader:
             if rule.isAssignment() and rule.isSetMath():
                 written = self._define(network.rules, rule.getVariable(), rule, "the rule for")
                 network._written[rule.getVariable()] = written
+            elif rule.isRate() and rule.isSetMath():
+                self._define(network._rate_rules, rule.getVariable(), rule, "the rate rule for")
+        for number, event in enumerate(model.getListOfEvents(), 1):
+            if event.isSetTrigger() and event.getTrigger().isSetMath():  # without one it never happens
+                network._events.append(self._read_event(event, event.getId() or f"no. {number}"))
         for assignment in model.getListOfInitialAssignments():
             if assignment.isSetMath():
                 self._define(self._assigned, assignment.getSymbol(), assignment, "the initial assignment to")
@@ -96,7 +98,7 @@ class _Reader:
             self._read_species(species)
         for reaction in model.getListOfReactions():
             self._read_reaction(reaction)
-        for name in (*network.rules, *self._assigned):
+        for name in (*network.rules, *network._rate_rules, *self._assigned):
             if name not in network.species and name not in network.parameters:
                 self.faults.append(f"a rule or an initial assignment sets {name}, which the model does not declare")
         return network
@@ -110,6 +112,33 @@ class _Reader:
         written = self._math(element, f"{what} {name}")
         table[name] = formulas.as_number(written.formula)
         return written
+
+    def _read_event(self, event: Any, name: str) -> Event:
+        """Before level 3, a trigger starts out true and is persistent, as libSBML's defaults have it."""
+
+        def formula(element: Any, what: str, default: Formula) -> Formula:
+            is_given = element is not None and element.isSetMath()
+            return (
+                formulas.as_number(self._math(element, f"the {what} of event {name}").formula) if is_given else default
+            )
+
+        assignments: dict[str, Formula] = {}
+        for assignment in event.getListOfEventAssignments():
+            if assignment.isSetMath():
+                self._define(assignments, assignment.getVariable(), assignment, f"the value that event {name} gives")
+        trigger = event.getTrigger()
+        return Event(
+            name=name,
+            trigger=formulas.as_number(
+                formulas.as_condition(self._math(trigger, f"the trigger of event {name}").formula)
+            ),
+            delay=formula(event.getDelay(), "delay", sympy.S.Zero),
+            priority=formula(event.getPriority(), "priority", -sympy.oo),
+            assignments=assignments,
+            starts_true=bool(trigger.getInitialValue()),
+            is_persistent=bool(trigger.getPersistent()),
+            uses_trigger_values=bool(event.getUseValuesFromTriggerTime()),
+        )
 
     def _is_point(self, compartment: Any) -> bool:
         """Whether it has no size for a concentration to refer to. In level 3, one of no dimensions may have a size."""

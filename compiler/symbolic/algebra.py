@@ -30,12 +30,14 @@ class Vertices:
         self, process: Process, reduction: Reduction, options: Options, *, solves_steady_state: bool = True
     ) -> None:
         finish = reduction.at_steady_state if solves_steady_state else lambda formula: formula
-        self.has_bursts = any(channel.bursts for channel in process.channels)
+        self.has_mixtures = any(channel.bursts or not channel.is_noisy for channel in process.channels)
         # By channel: the share of its rate that each of its outcomes has, and that outcome's jump.
         self.outcomes = [
             [
                 (finish(reduction.translate(weight)), {a: finish(x) for a, x in reduction.jump(change).items()})
-                for weight, change in exact_outcomes(channel.change, channel.bursts, options.order + options.points)
+                for weight, change in exact_outcomes(
+                    channel.change, channel.bursts, options.order + options.points, is_noisy=channel.is_noisy
+                )
             ]
             for channel in process.channels
         ]

@@ -65,7 +65,7 @@ class NamingPoint(FixedPoint):
         self._complex: set[Formula] = set()
         self.ring, self.species, self._inverses = _Symbols(), len(reduction.unknowns), []  # type: ignore[assignment]
         self.s = self.define("s", (), sympy.I * omega)
-        self._simplify = _tidy if vertices.has_bursts else sympy.factor_terms  # a burst's outcomes must be summed
+        self._simplify = _tidy if vertices.has_mixtures else sympy.factor_terms  # a burst's outcomes must be summed
         pairs = list(zip(vertices.outcomes, vertices.derivatives, strict=True))
         self.channels = [
             ChannelSeries(jump, {key: share * self._vertex(r, *key, value) for key, value in table.items()})

@@ -34,8 +34,9 @@ class ExactProcess:
         if sets.arrays:
             raise ArgumentError("check takes one parameter set and one size, not arrays")
         self.species: list[str] = core_of(model).about["state"]
-        steady = model.mean(self.species, params=params, size=size, order=0, units="molecules")
+        model.mean(self.species, params=params, size=size, order=0)  # for its errors
         module = part_of(core_of(model), "simulator", _load, "check it")
+        steady = model.mean(self.species, params=params, size=size, order=0, units="molecules")
         self.ffi, self.lib = module.ffi, module.lib
         self.channels = [channel["name"] for channel in core_of(model).about["channels"]]
         self.parameters, self.size = core_of(model).kernel.parameters(sets.scalars)
@@ -75,7 +76,9 @@ class ExactProcess:
 
     def outcomes(self, most: int) -> tuple[NDArray[np.intp], Floats, Floats] | None:
         """The channel, probability and change of all that an event can do; None if there are more than `most`."""
-        channels, chances, changes = np.arange(len(self.change)), np.ones(len(self.change)), self.change
+        channels: NDArray[Any] = np.arange(len(self.change))
+        chances: NDArray[Any] = np.ones(len(self.change))
+        changes: NDArray[Any] = self.change
         for channel, dispersion, mean, *direction in self._bursts:
             law = scipy.stats.nbinom(1, 1 / (1 + mean)) if dispersion else scipy.stats.poisson(mean)
             sizes = np.arange(law.isf(_RAREST_BURST) + 1 if mean else 1)
@@ -125,13 +128,17 @@ class ExactProcess:
         return rates
 
     def nearest_state(self, target: Floats) -> Floats:
-        """A state near the target that differs from the start by whole reactions, so that it keeps every total."""
-        moves = np.concatenate([self.moves, -self.moves])
-        state = self.start + np.round(np.linalg.lstsq(self.moves.T, target - self.start, rcond=None)[0]) @ self.moves
+        return nearest_state(self.moves, self.start, target)
 
-        def distance(states: Floats) -> Floats:
-            return np.asarray((((states - target) ** 2 + 1e6 * np.minimum(states, 0) ** 2) / (target + 1)).sum(axis=-1))
 
-        while distance(state + moves).min() < distance(state):
-            state = state + moves[distance(state + moves).argmin()]
-        return np.asarray(state if state.min() >= 0 else self.start)
+def nearest_state(moves: Floats, start: Floats, target: Floats) -> Floats:
+    """A state near the target that differs from the start by whole moves, so that it keeps every total."""
+    either_way = np.concatenate([moves, -moves])
+    state = start + np.round(np.linalg.lstsq(moves.T, target - start, rcond=None)[0]) @ moves
+
+    def distance(states: Floats) -> Floats:
+        return np.asarray((((states - target) ** 2 + 1e6 * np.minimum(states, 0) ** 2) / (target + 1)).sum(axis=-1))
+
+    while distance(state + either_way).min() < distance(state):
+        state = state + either_way[distance(state + either_way).argmin()]
+    return np.asarray(state if state.min() >= 0 else start)

@@ -14,9 +14,11 @@ from ..model import Model, Source, as_model
 from ..progress import Progress
 from ..runtime.arguments import Floats, as_floats, check_finite, thread_count
 from ..runtime.core import Species
+from ..runtime.course import Start
 from ..runtime.diagnosis import warn
 from ..runtime.errors import AccuracyWarning, ArgumentError, ModelError
 from ..runtime.model import core_of
+from .ensemble import CourseReport, check_course
 from .excursions import find_excursions
 from .master import TooManyStates, solve_master_equation
 from .process import ExactProcess
@@ -41,7 +43,10 @@ def check(
     events: float = 5e8,
     threads: int | None = None,
     progress: bool | None = None,
-) -> Report:
+    times: ArrayLike | None = None,
+    start: Start = "initial",
+    cells: int = 10_000,
+) -> Report | CourseReport:
     """Set each order's means, variances and spectra beside an independent answer.
 
     Args:
@@ -52,12 +57,21 @@ def check(
         seed, events: for a simulation. `events` is its budget.
         threads: by default every core. The result does not depend on it.
         progress: show a bar; by default if standard error is a terminal.
+        times, start, cells: with `times`, set the time course beside so many simulated cells instead.
     """
     if method not in ("auto", "master", "simulation"):
         raise ArgumentError(f'method must be "auto", "master" or "simulation", not {method!r}')
     if not isinstance(events, Real) or not 0 < events < math.inf:
         raise ArgumentError(f"events must be a positive number, not {events!r}")
     seed, threads, model = whole_number("seed", seed, 0), thread_count(threads), as_model(source, order)
+    if times is None and start != "initial":
+        raise ArgumentError("a start needs times: without them the stationary process is checked")
+    if times is not None:
+        if omega is not None or method == "master":
+            raise ArgumentError("a time course is checked by simulation, and has no spectrum")
+        how = {"start": start, "params": params, "size": size, "units": units}
+        effort = {"seed": seed, "events": events, "threads": threads, "progress": progress}
+        return check_course(model, times, core_of(model).ids(species), order, cells, how, **effort)
     names = _checked_species(model, species, order, units)
     process = ExactProcess(model, params, size)
     at: dict[str, Any] = {"params": process.params, "size": process.size}

@@ -136,6 +136,10 @@ def check(
     order: o.Order = None,
     species: o.SpeciesNames = None,
     omega: o.Omega = None,
+    times: o.Times = None,
+    start: o.StartChoice = None,
+    before: o.Before = None,
+    cells: Annotated[int, Option(min=10, help="Of the ensemble that a time course is set beside.")] = 10_000,
     method: Annotated[
         Against, Option(help="auto solves the master equation if it can, and otherwise simulates.")
     ] = Against.auto,
@@ -160,6 +164,9 @@ def check(
         seed=seed,
         events=events,
         threads=threads,
+        times=None if times is None else grids.parse_grid(times),
+        start=o.start_of(start, before),
+        cells=cells,
         **call.how,
     )
     print(report)

@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 from ..model import Model, compile, is_saved, load
+from ..runtime.course import Start
 from ..runtime.errors import AccuracyWarning, ArgumentError
 from ..runtime.model import core_of
 from .kinetics import Kinetics as Kinetics
@@ -19,6 +20,11 @@ from .pairs import assignments as assignments
 class Units(StrEnum):
     model = "model"
     molecules = "molecules"
+
+
+class Origin(StrEnum):
+    initial = "initial"
+    steady = "steady"
 
 
 class Method(StrEnum):
@@ -56,20 +62,35 @@ Omega = Annotated[str | None, Option(metavar="GRID", help=f"Angular frequencies:
 Threads = Annotated[int | None, Option(min=1, help="By default every core.")]
 UnitsChoice = Annotated[Units, Option("--units", help="Each species' own quantity, or molecules.")]
 MethodChoice = Annotated[Method, Option("--method", help="The kernel for the spectrum up to order 1.")]
+Times = Annotated[str | None, Option(metavar="GRID", help=f"Times from 0 on: {GRID_HELP}")]
+StartChoice = Annotated[
+    Origin | None, Option("--start", help="The initial values exactly, or the stationary process at time 0.")
+]
+Before = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Start steady, with this value until time 0. Repeatable.")
+]
 AS_IN_THE_FILE = Kinetics()
 
 
-def parameter_values(items: Iterable[str] | None) -> dict[str, float]:
+def parameter_values(items: Iterable[str] | None, flag: str = "--set") -> dict[str, float]:
     values = {}
-    for name, text in assignments(items, "--set").items():
+    for name, text in assignments(items, flag).items():
         try:
             values[name] = float(text)
         except ValueError:
             hint = (
-                "; write decimals with a point, not a comma, and repeat --set for each parameter" if "," in text else ""
+                f"; write decimals with a point, not a comma, and repeat {flag} for each parameter"
+                if "," in text
+                else ""
             )
-            raise ArgumentError(f"--set {name}: {text!r} is not a number{hint}") from None
+            raise ArgumentError(f"{flag} {name}: {text!r} is not a number{hint}") from None
     return values
+
+
+def start_of(start: Origin | None, before: list[str] | None) -> Start:
+    if before and start == Origin.initial:
+        raise ArgumentError("--before gives the stationary process to start from, so it cannot go with --start initial")
+    return parameter_values(before, "--before") or ("steady" if start == Origin.steady else "initial")
 
 
 def size_choice(text: str | None) -> Callable[[Callable[[], Model], dict[str, float]], float | None]:

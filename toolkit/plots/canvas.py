@@ -76,6 +76,10 @@ def panels(path: PathLike | None, title: str, count: int, columns: int | None = 
         yield [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
+def shortened(title: str, count: int, most: int = MOST_PANELS) -> str:
+    return title if count <= most else f"{title} (the first {most} of {count} species)"
+
+
 def order_style(order: int) -> dict[str, Any]:
     return {
         "color": COLOURS[order % len(COLOURS)],

@@ -8,14 +8,10 @@ import numpy as np
 from ..grids import is_logarithmic
 from ..model import PathLike
 from ..runtime.arguments import Floats
-from .canvas import COLOURS, MOST_PANELS, legend_below, order_style, panels, picture
+from .canvas import COLOURS, MOST_PANELS, legend_below, order_style, panels, picture, shortened
 
 _AXES = {"spectrum": ("angular frequency ω", "S(ω)"), "correlation": ("lag τ", "C(τ)")}
 _MOST_ROWS = 200  # species in a picture of moments
-
-
-def _shortened(title: str, count: int, most: int = MOST_PANELS) -> str:
-    return title if count <= most else f"{title} (the first {most} of {count} species)"
 
 
 def draw_orders(
@@ -56,7 +52,7 @@ def plot_curves(
     path: PathLike, title: str, quantity: str, species: Sequence[str], grid: Floats, orders: Floats
 ) -> None:
     """`orders` is by order, species and grid point."""
-    with panels(path, _shortened(title, len(species)), min(len(species), MOST_PANELS)) as all_axes:
+    with panels(path, shortened(title, len(species)), min(len(species), MOST_PANELS)) as all_axes:
         for i, axes in enumerate(all_axes):
             draw_orders(axes, quantity, species[i], grid, orders[:, i])
         legend_below(all_axes)
@@ -65,7 +61,7 @@ def plot_curves(
 def plot_moments(path: PathLike, title: str, species: Sequence[str], means: Floats, variances: Floats) -> None:
     """A row for each species. Points, unlike bars, can be read on a logarithmic axis."""
     count = min(len(species), _MOST_ROWS)
-    with picture(path, _shortened(title, len(species), count), 7.4, 1.7 + max(0.16 * count, 1)) as figure:
+    with picture(path, shortened(title, len(species), count), 7.4, 1.7 + max(0.16 * count, 1)) as figure:
         all_axes = list(figure.subplots(1, 2, sharey=True, squeeze=False)[0])
         for axes, name, orders in zip(
             all_axes, ("mean", "variance"), (means[:, :count], variances[:, :count]), strict=True

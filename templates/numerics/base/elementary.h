@@ -23,6 +23,15 @@ static inline double next_power(double x, double exponent, double above)
     return above != 0 && x != 0 ? above / x : pow(x, exponent);
 }
 
+/* n (n - step) (n - 2 step) ..., with `count` factors */
+static inline double falling(double n, double count, double step)
+{
+    double product = 1;
+    if (step == 0) return power(n, count);
+    for (int k = 0; k < count && product != 0; ++k) product *= n - k * step;
+    return product;
+}
+
 SHARED Pack power_each(Pack x, Pack exponent);
 SHARED Pack next_power_each(Pack x, Pack exponent, Pack above);
 SHARED Pack map_each(double (*function)(double), Pack x);

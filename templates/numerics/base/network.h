@@ -73,6 +73,9 @@ typedef struct {
     int species, independent, laws, channels, parameters;
     int outputs, plain_outputs; /* what can be asked for; the rules come last */
     int order, points;
+    int noisy_channels; /* the others come last, and are rate rules */
+    const int *species_is_signed; /* NULL, or whether it is a rate rule's variable, which may be negative */
+    int is_timed; /* if so, it stands for a model at time 0, which has no stationary quantities */
     int is_linear; /* if so, every correction is zero */
     int most_steps; /* of the search for a steady state */
 
@@ -128,6 +131,19 @@ static inline int group_begin(const Network *n, int part, int degree)
 }
 static inline int group_end(const Network *n, int part, int degree) { return group_begin(n, part, degree + 1); }
 static inline const int *derivative_along(const Network *n, int e) { return n->derivative_species + e * n->degree; }
+
+static inline int is_signed(const Network *n, int species)
+{
+    return n->species_is_signed && n->species_is_signed[species];
+}
+
+/* The species that an output is, or -1 if it is something else. */
+static inline int species_of(const Network *n, int output)
+{
+    const int first = n->output_species.start[output],
+              species = first < n->output_species.start[output + 1] ? n->output_species.item[first] : -1;
+    return species >= 0 && n->species_output[species] == output ? species : -1;
+}
 
 static inline void copy_along(const Network *n, int e, int *along)
 {

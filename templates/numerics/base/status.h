@@ -23,7 +23,10 @@ enum {
     TOO_LONG,
     CANCELLED,
     NEUTRAL,
-    UNDECIDED
+    UNDECIDED,
+    TIMED,
+    TOO_MANY_STEPS,
+    BAD_EVENT
 };
 enum {
     NOTE_EXTINCT = 1,

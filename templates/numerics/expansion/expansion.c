@@ -96,9 +96,23 @@ void evaluate_goal(Expansion *e, const Goal *goal, int with_legs, Arena scratch)
     }
 }
 
+const double *static_tensor(Expansion *e, int number, Arena scratch)
+{
+    const Program *p = e->tensors.program;
+    if (!e->is_ready[number]) {
+        for (int k = 0; k < p->tensors[number].n_terms; ++k) {
+            const Term *term = p->terms + p->tensors[number].first_term + k;
+            for (int f = 0; f < term->n_factors; ++f)
+                static_tensor(e, p->factors[term->first_factor + f].tensor, scratch);
+        }
+        evaluate_tensor(e, &e->tensors, number, scratch);
+        e->is_ready[number] = 1;
+    }
+    return values_of(&e->tensors, number);
+}
+
 const double *equal_time_term(Expansion *e, int points, int k, Arena scratch)
 {
-    const Goal *goal = equal_times(e->network, points, k);
-    if (goal->tensor >= 0 && !e->is_ready[goal->tensor]) evaluate_goal(e, goal, 0, scratch);
-    return result_of(e, goal);
+    const int number = equal_times(e->network, points, k)->tensor;
+    return number < 0 ? NULL : static_tensor(e, number, scratch);
 }

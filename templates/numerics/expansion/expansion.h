@@ -45,6 +45,9 @@ static inline double *result_of(const Expansion *e, const Goal *goal)
     return goal->tensor < 0 ? NULL : values_of(&e->tensors, goal->tensor);
 }
 
+/* A tensor without legs. */
+SHARED const double *static_tensor(Expansion *e, int number, Arena scratch);
+
 /* Term k of the mean, for one point, or of the covariance, for two; or NULL if it is zero. */
 SHARED const double *equal_time_term(Expansion *e, int points, int k, Arena scratch);
 

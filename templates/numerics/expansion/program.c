@@ -89,6 +89,7 @@ static void add_contraction(const Tensors *t, const Term *term, int width, doubl
     double *rate = TAKE(&scratch, double, entries *width);
     for (int e = group_begin(n, term->part, term->upper), end = group_end(n, term->part, term->upper); e < end;) {
         const int channel = n->derivative_channel[e];
+        if (term->lower > 1 && channel >= n->noisy_channels) return; /* a rate rule has drift alone */
         if (entries * width == 1) *rate = 0;
         else clear(rate, entries * width);
         for (; e < end && n->derivative_channel[e] == channel; ++e) {

@@ -70,11 +70,11 @@ static void aim_jobs(Work *w, double *out, const double *grid)
 
 static void refuse_invalid(Work *w, Arena scratch)
 {
-    const int is_stopped = is_cancelled(w->batch->cancel);
+    const int is_timed = w->prepared->network->is_timed, is_stopped = is_timed || is_cancelled(w->batch->cancel);
     const Mask is_refused = w->is_open & (everywhere(is_stopped) | unless(valid_sets(w->survey.bundle)));
     for (int lane = 0; lane < PACK && anywhere(is_refused); ++lane) {
         if (!IN_LANE(is_refused, lane)) continue;
-        if (is_stopped) w->prepared->status = CANCELLED;
+        if (is_stopped) w->prepared->status = is_timed ? TIMED : CANCELLED;
         else refuse_lane(w->prepared, w->survey.bundle, lane);
         answer_lane(w, lane, scratch);
     }

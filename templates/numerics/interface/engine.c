@@ -31,7 +31,7 @@ Prepared *prepared_in(void *memory, Arena *scratch)
     return &w->prepared;
 }
 
-int prepare_workspace(const Network *network, void *memory, const double *parameters, double size)
+int prepare_frozen(const Network *network, void *memory, const double *parameters, double size, Cancel cancel)
 {
     const Batch one = {1, parameters, size, 0, NULL, NULL, 0, NULL, NULL, NULL, NULL};
     if (!memory) return BAD_REQUEST;
@@ -45,12 +45,18 @@ int prepare_workspace(const Network *network, void *memory, const double *parame
     if (!anywhere(valid_sets(&bundle))) refuse_lane(&w->prepared, &bundle, 0);
     else
         for (int round = DIRECT_ROUND;; ++round) {
-            survey_round(&survey, round, first, NULL, scratch);
+            survey_round(&survey, round, first, cancel, scratch);
             if ((round == CAREFUL_ROUND || anywhere(survey.is_near)) &&
-                prepare_lane(&w->prepared, &survey, 0, NULL, scratch))
+                prepare_lane(&w->prepared, &survey, 0, cancel, scratch))
                 break;
         }
     return w->prepared.status;
+}
+
+int prepare_workspace(const Network *network, void *memory, const double *parameters, double size)
+{
+    if (memory && network->is_timed) return open_workspace(network, memory)->prepared.status = TIMED;
+    return prepare_frozen(network, memory, parameters, size, NULL);
 }
 
 int answer_in_workspace(

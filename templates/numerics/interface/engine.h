@@ -4,7 +4,11 @@
 
 #include "batch.h"
 
+/* The second takes a timed network as it stands at time 0. */
 SHARED int prepare_workspace(const Network *network, void *workspace, const double *parameters, double size);
+SHARED int prepare_frozen(
+    const Network *network, void *workspace, const double *parameters, double size, Cancel cancel);
+
 SHARED int answer_in_workspace(
     void *workspace, int quantity, const Request *request, size_t count, const double *grid, double *out);
 SHARED size_t batch_in_workspace(const Network *network, void *workspace, const Batch *batch, int quantity,

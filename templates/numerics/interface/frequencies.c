@@ -23,7 +23,9 @@ static Lanes shifts_from(const Job *job, size_t first)
 static FirstOrder *begin_kernel(FirstOrder *kernel, Prepared *p, const Job *job, Arena *arena)
 {
     const int order = p->network->is_linear ? 0 : job->request.order;
-    return order <= 1 && begin_first_order(kernel, &p->expansion, order, arena) ? kernel : NULL;
+    return order <= 1 && !p->network->species_is_signed && begin_first_order(kernel, &p->expansion, order, arena)
+        ? kernel
+        : NULL;
 }
 
 /* Points column[k] at half of term k of the spectral matrix's column for the leg: S = H + H*. */

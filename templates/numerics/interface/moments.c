@@ -12,7 +12,8 @@ static void add_mean(Prepared *p, const Job *job, int slot, size_t at, Arena scr
     for (int k = 1; k <= order; ++k) terms[k] *= project(p, output, equal_time_term(&p->expansion, 1, k, scratch));
     for (int k = 0; k <= order; ++k) term_in(job, k)[at] += terms[k];
     /* A rule may well be negative. */
-    if (output < p->network->plain_outputs && !is_unsteady(p, output)) p->notes |= note_on_series(order, terms);
+    if (output < p->network->plain_outputs && !is_unsteady(p, output) && terms[0] >= 0)
+        p->notes |= note_on_series(order, terms);
 }
 
 int add_means(Prepared *p, const Job *job, Arena scratch)

@@ -5,19 +5,11 @@
 
 #define TINY_NETWORK 4 /* species; a whole Pack of these takes no longer than one Schur form */
 
-/* The species that an output is, or -1 if it is something else. */
-static int species_of(const Network *n, int output)
-{
-    const int first = n->output_species.start[output];
-    return first < n->output_species.start[output + 1] && n->species_output[n->output_species.item[first]] == output
-        ? n->output_species.item[first]
-        : -1;
-}
-
 int suits_packs(const Network *n, const Job *job, int is_alone)
 {
     const int quantity = job->quantity, is_spectrum = quantity == SPECTRUM;
-    if (n->switches > 0 || job->stride == 0 || (is_alone && n->species > TINY_NETWORK)) return 0;
+    if (n->switches > 0 || n->species_is_signed || job->stride == 0 || (is_alone && n->species > TINY_NETWORK))
+        return 0;
     for (int slot = 0; slot < job->request.n_species;
         ++slot) /* a rule may be a conserved total, with exactly no noise */
         if (is_spectrum ? species_of(n, output_at(job, slot)) < 0 : output_at(job, slot) >= n->plain_outputs) return 0;

@@ -14,16 +14,13 @@ void lay_out_prepared(Prepared *p, const Network *network, Arena *arena)
     lay_out_expansion(&p->expansion, &p->point, arena);
 }
 
-/* Notes the nearest place at which a law changes branch, if the fluctuations reach it. */
-static void watch_thresholds(Prepared *p, Arena scratch)
+int is_near_threshold(const Set *set, const double *gap, const double *covariance, const int *is_dead, Diagnosis *found)
 {
-    const Network *n = p->network;
+    const Network *n = set->network;
     const Lists lists = n->switch_species;
-    const int *is_dead = p->point.state.is_dead;
-    const double *covariance = equal_time_term(&p->expansion, 2, 0, scratch);
     double nearest = NEAR_THRESHOLD;
     for (int w = 0; w < n->switches; ++w) {
-        const double *slope = p->point.gap + w + 1;
+        const double *slope = gap + w + 1;
         double variance = 0, most = 0;
         int culprit = 0;
         EACH_ENTRY(k, lists, w) {
@@ -34,13 +31,13 @@ static void watch_thresholds(Prepared *p, Arena scratch)
                 if (!is_dead[lists.item[m]]) variance += slope[k] * row[lists.item[m]] * slope[m];
             if (slope[k] * row[i] * slope[k] > most) most = slope[k] * row[i] * slope[k], culprit = i;
         }
-        const double distance = fabs(p->point.gap[w + lists.start[w]]) / sqrt(variance / p->set.size);
+        const double distance = fabs(gap[w + lists.start[w]]) / sqrt(variance / set->size);
         if (distance < nearest) {
-            blame_species(&p->threshold, OK, culprit, nearest = distance);
-            p->threshold.channel = n->switch_channel[w];
-            p->notes |= NOTE_THRESHOLD;
+            blame_species(found, OK, culprit, nearest = distance);
+            found->channel = n->switch_channel[w];
         }
     }
+    return nearest < NEAR_THRESHOLD;
 }
 
 void refuse_lane(Prepared *p, const Bundle *bundle, int lane)
@@ -57,7 +54,10 @@ int prepare_lane(Prepared *p, const Survey *survey, int lane, Cancel cancel, Are
     p->notes = p->status == OK ? p->point.notes : 0;
     if (p->status == OK) {
         begin_expansion(&p->expansion, cancel);
-        if (p->network->switches > 0) watch_thresholds(p, scratch);
+        if (p->network->switches > 0 &&
+            is_near_threshold(&p->set, p->point.gap, equal_time_term(&p->expansion, 2, 0, scratch),
+                p->point.state.is_dead, &p->threshold))
+            p->notes |= NOTE_THRESHOLD;
     }
     return p->status != GO_ON;
 }
@@ -91,7 +91,7 @@ int is_unsteady(const Prepared *p, int output)
 {
     const Network *n = p->network;
     if (!n->output_is_steady[output]) return 1;
-    return output < n->plain_outputs &&
+    return output < n->plain_outputs && species_of(n, output) < 0 &&
         steady_value(p, output) < -OVERDRAWN * fabs(p->set.constant[n->output_offset_at[output]]);
 }
 

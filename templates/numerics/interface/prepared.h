@@ -25,12 +25,17 @@ SHARED void refuse_lane(Prepared *p, const Bundle *bundle, int lane);
 /* Takes up one set of a survey, as `settle_lane` does. Returns whether there is a verdict. */
 SHARED int prepare_lane(Prepared *p, const Survey *survey, int lane, Cancel cancel, Arena scratch);
 
+/* Whether the fluctuations reach a place where a law changes branch. If so, it gives the nearest. */
+SHARED int is_near_threshold(
+    const Set *set, const double *gap, const double *covariance, const int *is_dead, Diagnosis *found);
+
 /* What turns a species' own quantity into the unit that was asked for. */
-static inline double unit_of(const Prepared *p, const Job *job, int slot)
+static inline double unit_in(const Set *set, const Job *job, int slot)
 {
-    return job->request.molecules ? p->set.constant[p->network->output_volume_at[output_at(job, slot)]] * p->set.size
-                                  : 1;
+    return job->request.molecules ? set->constant[set->network->output_volume_at[output_at(job, slot)]] * set->size : 1;
 }
+
+static inline double unit_of(const Prepared *p, const Job *job, int slot) { return unit_in(&p->set, job, slot); }
 
 /* The weights of an output on the independent species alone, so that a conserved total has no noise at all. */
 SHARED double *load_leg(Prepared *p, int leg, int output);
@@ -38,12 +43,7 @@ SHARED double *load_leg(Prepared *p, int leg, int output);
 /* An output's share of a vector over the state; NULL stands for zeros. */
 static inline double project(const Prepared *p, int output, const double *vector)
 {
-    const Network *n = p->network;
-    double sum = 0;
-    if (vector)
-        EACH_ENTRY(k, n->output_species, output)
-            sum += p->set.constant[n->output_weight_at[k]] * vector[n->output_species.item[k]];
-    return sum;
+    return vector ? output_share(&p->set, output, vector) : 0;
 }
 
 SHARED Lanes project_lanes(const Prepared *p, int output, const Lanes *vector);

@@ -20,7 +20,8 @@ int mark_the_dead(State *s, const Sighting *seen, double share, Arena scratch)
     const Network *n = s->set->network;
     double *rate = TAKE(&scratch, double, n->channels);
     int count = 0;
-    for (int i = 0; i < n->species; ++i) count += s->is_dead[i] = fabs(seen->x[i]) <= share * seen->peak[i];
+    for (int i = 0; i < n->species; ++i)
+        count += s->is_dead[i] = !is_signed(n, i) && fabs(seen->x[i]) <= share * seen->peak[i];
     for (int before = -1; count != before && count > 0;) {
         before = count;
         zero_the_dead(s, seen);

@@ -58,7 +58,7 @@ static int check_signs(FixedPoint *p)
 {
     const Network *n = p->state.set->network;
     blame_nothing(&p->why, OK);
-    for (int r = 0, e = group_begin(n, 0, 1), end = group_end(n, 0, 1); r < n->channels; ++r) {
+    for (int r = 0, e = group_begin(n, 0, 1), end = group_end(n, 0, 1); r < n->noisy_channels; ++r) {
         double gross = 0;
         for (; e < end && n->derivative_channel[e] == r; ++e)
             gross += fabs(p->derivative[e] * p->state.x[*derivative_along(n, e)]);
@@ -117,7 +117,7 @@ static double order_by_speed(FixedPoint *p, Arena scratch)
     for (int a = 0; a < n->independent; ++a) {
         const int i = s->independent[a];
         s->place[i] = a;
-        p->scale[a] = s->is_dead[i] ? 1 : sqrt(s->x[i] / s->set->volume[i]);
+        p->scale[a] = s->x[i] == 0 ? 1 : sqrt(fabs(s->x[i]) / s->set->volume[i]);
         p->live += !s->is_dead[i];
     }
     return fastest;
@@ -206,7 +206,8 @@ int examine(FixedPoint *p, Arena scratch)
     int any_dead = p->notes = 0;
     for (int i = 0; i < n->species; ++i) {
         any_dead |= s->is_dead[i];
-        if (!s->is_dead[i] && !(s->x[i] > 0)) return blame_species(&p->why, NEGATIVE_AMOUNT, i, s->x[i]);
+        if (!s->is_dead[i] && !(s->x[i] > 0) && !is_signed(n, i))
+            return blame_species(&p->why, NEGATIVE_AMOUNT, i, s->x[i]);
     }
     n->differentiate(s->set->constant, s->x, p->derivative);
     if (any_dead) silence_the_dead(p);

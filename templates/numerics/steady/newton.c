@@ -75,7 +75,8 @@ int newton(State *s, const double *floor, double range, Approach *approach, Aren
         double relative = 0, distance = 0, sum = 0;
         for (int i = 0; i < n->species; ++i) {
             if (s->is_dead[i]) continue;
-            relative = larger(relative, fabs(step[i] / s->x[i]));
+            /* A rate rule's variable may come to rest at zero, without having died out. */
+            relative = larger(relative, fabs(step[i]) / (fabs(s->x[i]) + (floor && is_signed(n, i) ? floor[i] : 0)));
             distance = larger(distance, fabs(step[i]) / (fabs(s->x[i]) + (floor ? floor[i] : 0)));
             sum += step[i];
         }

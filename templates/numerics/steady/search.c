@@ -28,7 +28,7 @@ int is_shadowed(double worst_error, double damping) { return worst_error < SHADO
 static int negative_species(const Trajectory *t)
 {
     for (int i = 0; i < t->method.network->species; ++i)
-        if (position_of(t, i) < 0) return i;
+        if (position_of(t, i) < 0 && !is_signed(t->method.network, i)) return i;
     return -1;
 }
 

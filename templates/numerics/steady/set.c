@@ -28,6 +28,10 @@ static inline Mask is_valid_parameter(Pack value, int may_be_infinite)
 
 static inline Mask is_valid_scale(Pack value) { return (value > 0) & are_finite(value); }
 static inline Mask is_valid_amount(Pack value) { return (value >= 0) & are_finite(value); }
+static inline Mask is_valid_start(const Network *n, int i, Pack value)
+{
+    return is_valid_amount(is_signed(n, i) ? magnitude(value) : value);
+}
 static inline Mask is_whole(Pack value) { return magnitude(value - map_each(floor, value + 0.5)) <= WHOLE; }
 
 Mask valid_sets(const Bundle *bundle)
@@ -38,7 +42,7 @@ Mask valid_sets(const Bundle *bundle)
     for (int k = 0; k < n->parameters; ++k)
         is_valid &= is_valid_parameter(c[n->parameter_at[k]], n->parameter_may_be_infinite[k]);
     for (int i = 0; i < n->species; ++i)
-        is_valid &= is_valid_scale(c[n->volume_at[i]]) & is_valid_amount(c[n->initial_at[i]]);
+        is_valid &= is_valid_scale(c[n->volume_at[i]]) & is_valid_start(n, i, c[n->initial_at[i]]);
     for (int k = 0; n->stoichiometry_at && k < n->changes.start[n->channels]; ++k)
         is_valid &= is_whole(c[n->stoichiometry_at[k]]);
     for (int r = 0; n->burst_at && r < n->channels; ++r) is_valid &= is_valid_amount(c[n->burst_at[r]]);
@@ -60,7 +64,7 @@ int check_set(const Set *set, Diagnosis *why)
     if (!anywhere(is_valid_scale(spread(set->size)))) return BAD_SIZE;
     for (int i = 0; i < n->species; ++i) {
         if (!anywhere(is_valid_scale(c[n->volume_at[i]]))) return blame_species(why, BAD_VOLUME, i, set->volume[i]);
-        if (!anywhere(is_valid_amount(c[n->initial_at[i]])))
+        if (!anywhere(is_valid_start(n, i, c[n->initial_at[i]])))
             return blame_species(why, BAD_INITIAL_VALUE, i, set->initial[i]);
     }
     for (int r = 0; n->burst_at && r < n->channels; ++r)

@@ -36,6 +36,16 @@ SHARED int check_set(const Set *set, Diagnosis *why);
 SHARED void rates_at(const Set *set, const double *x, double *rate, Arena scratch);
 SHARED void linearise_at(const Set *set, const double *x, double *f, double *jacobian, Arena scratch);
 
+/* An output's share of a vector over the state. */
+static inline double output_share(const Set *set, int output, const double *vector)
+{
+    const Network *n = set->network;
+    double sum = 0;
+    EACH_ENTRY(k, n->output_species, output)
+        sum += set->constant[n->output_weight_at[k]] * vector[n->output_species.item[k]];
+    return sum;
+}
+
 static inline double law_weight(const Set *set, int entry) { return set->constant[set->network->law_weight_at[entry]]; }
 
 #endif

@@ -105,7 +105,8 @@ int settle_lane(const Survey *s, int lane, FixedPoint *point, Cancel cancel, Are
     if (s->round == CAREFUL_ROUND) return search_carefully(point, cancel, scratch);
     if (IN_LANE(s->is_root, lane)) {
         for (int i = 0; i < n->species; ++i)
-            point->state.is_dead[i] = (point->state.x[i] = IN_LANE(s->trajectory.method.x[i], lane)) == 0;
+            point->state.is_dead[i] =
+                (point->state.x[i] = IN_LANE(s->trajectory.method.x[i], lane)) == 0 && !is_signed(n, i);
         if ((status = examine(point, scratch)) != OK) return status;
     } else {
         const Sighting seen = sight(&s->trajectory, lane, &scratch);

@@ -39,7 +39,7 @@ static void treat_zeros(Trajectory *t, Mask has_zero)
     for (int i = 0; i < n->species; ++i) {
         const Mask is_zero = has_zero & (r->x[i] == 0);
         r->least[i] = choose(is_zero & (r->f[i] < 0), spread(-HUGE_VAL), r->least[i]);
-        r->x[i] = choose(is_zero & (r->f[i] == 0), TRACE * t->peak[i], r->x[i]);
+        if (!is_signed(n, i)) r->x[i] = choose(is_zero & (r->f[i] == 0), TRACE * t->peak[i], r->x[i]);
     }
     for (int k = 0; k < n->jacobian_entries; ++k) {
         /* A species that has never been present cannot grow, however unstable its absence is. */
@@ -90,8 +90,9 @@ void set_out(Trajectory *t, const Pack *constant, double tolerance)
     t->longest_step = spread(HUGE_VAL);
     t->is_slowing = t->is_undefined = t->is_stuck = everywhere(0);
     for (int i = 0; i < species; ++i) {
-        t->before[i] = t->peak[i] = r->x[i];
-        t->floor[i] = t->deviation[i] = r->least[i] = spread(0);
+        t->peak[i] = magnitude(t->before[i] = r->x[i]);
+        t->floor[i] = t->deviation[i] = spread(0);
+        r->least[i] = spread(is_signed(r->network, i) ? -HUGE_VAL : 0);
         t->has_sunk[i] = everywhere(0);
         t->is_starting[i] = r->x[i] == 0;
     }

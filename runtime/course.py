@@ -1,0 +1,231 @@
+"""Time courses: the calls into a model's course part, and its errors and warnings."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arguments import SIZE, Floats, Sets, as_floats, check_finite, thread_count
+from .artifact import Artifact
+from .core import Core, Species
+from .diagnosis import warn, warn_of_assumed_size
+from .errors import AccuracyWarning, ArgumentError, CourseError, Error
+from .kernel import Kernel, Request, allocate
+from .threads import run_on_threads
+
+Start: TypeAlias = Literal["initial", "steady"] | Mapping[str, ArrayLike]
+
+_BEFORE_EVENTS = 2  # as course/course.h has it
+_TOLERANCES = 1e-12, 1e-2
+_CAUSES = {
+    "UNBOUNDED": "{species} blows up: it has reached {value:.3g}",
+    "NEGATIVE_AMOUNT": "{species} falls below zero",
+    "NEGATIVE_RATE": "reaction {reaction} has the negative rate {value:.3g}; if its law is a net rate, mark it "
+    "reversible, or write it as two reactions",
+    "UNDEFINED_RATE": "the rate of reaction {reaction}, or a derivative of it, is infinite or undefined",
+    "NOT_FINITE": "the noise has overflowed, or no step is short enough",
+    "TOO_MANY_STEPS": "the course has taken too many steps ({steps:,}), most of all for {species}; ask for a shorter "
+    "span, or a coarser tolerance",
+    "BAD_EVENT": "event {event} cannot be carried out: it has a negative delay or a value that is not finite, triggers "
+    "itself without end, or is triggered too often before its delay has passed",
+}
+
+
+@dataclass(frozen=True)
+class Course:
+    """The means (n, T) and covariances (n, n, T) at some times, after the axes of the terms and of the batch."""
+
+    times: Floats
+    mean: Floats
+    covariance: Floats
+    variance: Floats
+
+
+class Experiments:
+    """The parameter sets of a call, each with those of the stationary process from which it starts."""
+
+    def __init__(
+        self,
+        core: Core,
+        start: Start,
+        params: Mapping[str, ArrayLike] | None,
+        size: ArrayLike | None,
+        is_lenient: bool = False,
+    ) -> None:
+        if not isinstance(start, Mapping) and (not isinstance(start, str) or start not in ("initial", "steady")):
+            raise ArgumentError(f'start must be "initial", "steady" or the parameters before time 0, not {start!r}')
+        self.starts_steady = int(start != "initial")
+        self.sets = Sets(params, size, core.parameters, is_lenient)
+        self.before = Sets(start if isinstance(start, Mapping) else None, None, core.parameters, is_lenient)
+        kinds = [parameter["kind"] for parameter in core.about["parameters"] if not parameter["is_fixed"]]
+        if volumes := [name for place, name in self.before.names.items() if kinds[place] == "volume"]:
+            raise ArgumentError(f"the volume {volumes[0]} cannot change at time 0")
+        self.sets.broadcast_with(self.before)
+
+    def before_events(self) -> Self:
+        """The same, but a course from it shows the stationary process itself at time 0."""
+        other = copy.copy(self)
+        other.starts_steady = _BEFORE_EVENTS
+        return other
+
+    def values_at(self, index: int) -> tuple[dict[int, float], dict[int, float]]:
+        """After time 0, and before it."""
+        values = self.sets.values_at(index)
+        return values, values | self.before.values_at(index)
+
+
+def checked_times(times: ArrayLike) -> Floats:
+    grid = as_floats(times, "times")
+    check_finite(grid, "times")
+    if grid.size and grid.min() < 0:
+        raise ArgumentError(f"times must not be negative, but holds {grid.min():g}; a course starts at time 0")
+    return grid
+
+
+class CourseRunner:
+    def __init__(self, core: Core, part: Artifact) -> None:
+        assert part.binary is not None
+        self.core, self.about, self.kernel = core, part.description["course"], Kernel(part.binary, part.description)
+        self._bytes, self._follow = self.kernel.function("course_workspace_size")(), self.kernel.function("time_course")
+        self._idle: list[Any] = []
+
+    def request(self, species: Species, order: int | None, terms: bool, units: str) -> Request:
+        """The core checks it, and this module has types of its own."""
+        checked = self.core.request(species, order, terms, units)
+        own = checked.pointer
+        return self.kernel.request(list(checked.species), own.order, own.terms, own.molecules)
+
+    def settings(self, experiments: Experiments, index: int, tolerance: float, cancel: Any) -> tuple[Any, ...]:
+        """C's course, followed by what it points to."""
+        (parameters, size), (before, _) = map(self.kernel.parameters, experiments.values_at(index))
+        fields = parameters, size, experiments.starts_steady, before, tolerance, cancel
+        return self.kernel.new("course", fields), parameters, before
+
+    def share_out(self, count: int, threads: int, work: Callable[[Any, Any, int], None]) -> None:
+        """Calls work(workspace, cancel, index) for each index, in a way that Ctrl-C can stop."""
+        cancel, size = self.kernel.ffi.new("int *"), max(1, count // (16 * threads))
+
+        def serve(first: int) -> None:
+            try:
+                workspace = self._idle.pop()
+            except IndexError:
+                workspace = self.kernel.ffi.from_buffer(allocate((self._bytes,), np.uint8))
+            for index in range(first, min(first + size, count)):
+                if not cancel[0]:
+                    work(workspace, cancel, index)
+            self._idle.append(workspace)
+
+        run_on_threads(serve, range(0, count, size), max(1, min(threads, count)), cancel)
+
+    def run(
+        self, times: Floats, request: Request, experiments: Experiments, tolerance: float, threads: int
+    ) -> tuple[Floats, Floats, list[tuple[int, Any]]]:
+        """For ascending times. By set: the means, the covariances, and the status with C's report."""
+        count, n, doubles = experiments.sets.count, request.n_species, self.kernel.doubles
+        mean, covariance = (
+            allocate((count, *request.term_axis, *axes, len(times)), np.float64) for axes in ((n,), (n, n))
+        )
+        outcomes = [(0, self.kernel.new("course_report")) for _ in range(count)]
+
+        def work(workspace: Any, cancel: Any, index: int) -> None:
+            settings, report = self.settings(experiments, index, tolerance, cancel), outcomes[index][1]
+            arrays = doubles(times), doubles(mean[index]), doubles(covariance[index])
+            outcomes[index] = self._follow(workspace, settings[0], request.pointer, len(times), *arrays, report), report
+
+        if mean.size:
+            self.share_out(count, threads, work)
+        return mean, covariance, outcomes
+
+    def time_course(
+        self,
+        times: ArrayLike,
+        species: Species,
+        start: Start,
+        tolerance: float | None,
+        *,
+        params: Mapping[str, ArrayLike] | None = None,
+        size: ArrayLike | None = None,
+        order: int | None = None,
+        terms: bool = False,
+        units: str = "model",
+        on_error: str = "raise",
+        threads: int | None = 1,
+    ) -> Course:
+        if on_error not in ("raise", "nan"):
+            raise ArgumentError(f'on_error must be "raise" or "nan", not {on_error!r}')
+        if tolerance is not None and not (
+            isinstance(tolerance, Real) and _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]
+        ):
+            raise ArgumentError(f"tolerance must be from {_TOLERANCES[0]:g} to {_TOLERANCES[1]:g}, not {tolerance!r}")
+        grid, request = checked_times(times), self.request(species, order, terms, units)
+        experiments, ascending = (
+            Experiments(self.core, start, params, size, on_error == "nan"),
+            np.sort(grid, axis=None),
+        )
+        mean, covariance, outcomes = self.run(ascending, request, experiments, tolerance or 0, thread_count(threads))
+        failed = [index for index, (status, _) in enumerate(outcomes) if status]
+        if failed and on_error == "raise":
+            raise self.error(*outcomes[failed[0]], experiments, failed[0], len(failed))
+        for message in self._warnings(outcomes, experiments.sets):
+            warn(message, AccuracyWarning)
+        if self.core.has_assumed_size and size is None:
+            warn_of_assumed_size()
+        places = slice(None) if np.array_equal(ascending, grid.ravel()) else np.searchsorted(ascending, grid.ravel())
+
+        def arranged(values: Floats, species_axes: int) -> Floats:
+            axes = () if isinstance(species, str) else (request.n_species,) * species_axes
+            batch = experiments.sets.shape
+            values = values[..., places].reshape(batch + request.term_axis + axes + grid.shape)
+            return np.moveaxis(values, len(batch), 0) if terms else values[()]
+
+        variance = np.einsum("...iit->...it", covariance)
+        return Course(grid, arranged(mean, 1), arranged(covariance, 2), arranged(variance, 1))
+
+    def error(self, status: int, report: Any, experiments: Experiments, index: int, failed: int = 1) -> Error:
+        name, found, sets = self.kernel.status_names[status], report.diagnosis, experiments.sets
+        details = {
+            "species": self.core.about["outputs"][found.species]["name"] if found.species >= 0 else "its timed inputs",
+            "reaction": self.about["channels"][found.reaction] if not report.failed_before else "",
+            "event": self.about["events"][report.event] if report.event >= 0 else "",
+            "value": found.value,
+            "steps": report.steps,
+        }
+        if report.failed_before or name not in _CAUSES:
+            kind, text = self.core.diagnostician.cause(
+                status, found, None if report.failed_before else self.about["channels"]
+            )
+            text = f"there is no stationary process to start from: {text}" if report.failed_before else text
+        else:
+            kind, text = CourseError, f"at time {report.time:.6g}, {_CAUSES[name].format(**details)}"
+        text += f", after event {details['event']}" * (report.event >= 0 and name != "BAD_EVENT")
+        if sets.shape:
+            text = (
+                f'{sets.describe(index)}: {text}. {failed} of {sets.count} sets failed; on_error="nan" keeps the rest'
+            )
+        return kind(text)
+
+    def _warnings(self, outcomes: list[tuple[int, Any]], sets: Sets) -> Iterator[str]:
+        for bit, note in self.kernel.note_names.items():
+            noted = [index for index, (status, report) in enumerate(outcomes) if not status and report.notes & bit]
+            if not noted:
+                continue
+            report, size = outcomes[noted[0]][1], sets.values_at(noted[0]).get(SIZE, self.core.about["size"])
+            where = f"at size {size:.6g}{sets.where(noted[0], len(noted))}"
+            if note == "BREAKDOWN":
+                name = self.core.about["outputs"][report.breakdown_species]["name"]
+                yield (
+                    f"the series has broken down from time {report.breakdown_time:.4g} on, {where}: a correction to "
+                    f"the mean or variance of {name} is larger than its leading term, or the result is negative"
+                )
+            elif note == "THRESHOLD":
+                yield (
+                    f"from time {report.threshold_time:.4g} on, {where}, the fluctuations reach a place where the law "
+                    f"of reaction {self.about['channels'][report.threshold_reaction]} changes branch; the expansion "
+                    "sees only one branch, so any later result may be far off"
+                )
+            else:
+                yield f"the rates span so many decades, {where}, that rounding may leave under six right digits"

@@ -1,0 +1,255 @@
+#include "step.h"
+
+#include "../linalg/dense.h"
+
+/* Below these, errors count in absolute terms. */
+#define OWN_FLOOR 1e-6 /* of a species' own peak */
+#define COMMON_FLOOR 1e-10 /* of the largest amount; one that starts from zero rises as some high power of time */
+#define NO_AMOUNT 1e-100
+#define FRESH_JACOBIAN 2 /* iterations, after which the middle of the step is known well enough for its Jacobian */
+#define NEGLIGIBLE_FLUX 1e-12 /* of the largest rate */
+
+CHECK_WHEN_COMPILING(stages_fill_whole_packs, RADAU_STAGES % PACK == 0);
+
+void lay_out_stepper(Stepper *s, Clock *clock, const int *tensor_order, int order, Cancel cancel, Arena *arena)
+{
+    const Network *n = s->network = clock->table->network;
+    s->clock = clock;
+    s->tensor_order = tensor_order;
+    s->order = order;
+    s->values = TAKE(arena, double, n->values_length);
+    s->peak = TAKE_ZEROS(arena, double, n->species);
+    s->peak_variance = TAKE_ZEROS(arena, double, n->species);
+    s->size = TAKE_ZEROS(arena, double, n->species);
+    s->spread = TAKE(arena, double, n->species);
+    lay_out_collocation(&s->collocation, &clock->set, s->size, arena);
+    for (int l = 0; l < RADAU_STAGES; ++l) {
+        s->x[l] = TAKE(arena, double, state_length(clock->table));
+        s->derivative[l] = TAKE(arena, double, n->derivatives);
+        const Tensors own = {
+            {n, clock->set.jump, s->derivative[l]}, &n->program, TAKE(arena, double, n->values_length), NULL, cancel};
+        s->tensors[l] = own;
+    }
+    for (int number = 0; number < n->tensors; ++number)
+        if (is_needed(s, number)) clear(tensor_now(s, number), entries_of(s->tensors, number));
+}
+
+static void measure_species(Stepper *s, Unknown *u)
+{
+    const Network *n = s->network;
+    const double *volume = s->clock->set.volume;
+    s->largest = NO_AMOUNT;
+    for (int i = 0; i < n->species; ++i) {
+        s->size[i] = larger(fabs(u->start[i]), fabs(u->start[i] + u->increment[i].at[RADAU_STAGES - 1]));
+        if (!is_signed(n, i) || n->noisy_channels == 0)
+            s->largest = larger(s->largest, larger(s->size[i], s->peak[i]) * volume[i]);
+    }
+    for (int i = 0; i < n->species; ++i)
+        s->size[i] += u->allowance[i] = OWN_FLOOR * s->peak[i] + COMMON_FLOOR * s->largest / volume[i];
+}
+
+/* The rate equations at the stages from `first` on. Many laws are undefined below zero, which a stage may overshoot. */
+static void slopes_of_pack(Stepper *s, Unknown *u, int first, int with_jacobian, Arena scratch)
+{
+    const Network *n = s->network;
+    const Pack *c = s->clock->set.spread_constant;
+    Pack *x = TAKE(&scratch, Pack, state_length(s->clock->table)), *f = TAKE(&scratch, Pack, n->species);
+    Pack *jacobian = TAKE(&scratch, Pack, n->jacobian_entries), sum = spread(0);
+    for (int k = 0; k < state_length(s->clock->table); ++k) x[k] = spread(s->clock->x[k]);
+    for (int i = 0; i < n->species; ++i) x[i] += load_pack(u->increment[i].at + first);
+    x[n->species] += s->collocation.h * load_pack(radau_node + first);
+    n->drift(c, x, f);
+    for (int i = 0; i < n->species; ++i) sum += f[i];
+    const Mask is_undefined = unless(are_finite(sum));
+    for (int i = 0; i < n->species && anywhere(is_undefined); ++i)
+        if (!is_signed(n, i)) x[i] = choose(is_undefined, highest(spread(0), x[i]), x[i]);
+    if (with_jacobian || anywhere(is_undefined)) n->linearise(c, x, f, jacobian);
+    for (int i = 0; i < n->species; ++i) store_pack(u->slope[i].at + first, f[i]);
+    /* A species that is absent does not fluctuate, so an infinite slope along it does not matter. */
+    for (int k = 0; k < n->jacobian_entries && with_jacobian; ++k)
+        store_pack(s->collocation.jacobian[k].at + first,
+            only(are_finite(jacobian[k]) | (x[n->jacobian_column[k]] != 0), jacobian[k]));
+    if (with_jacobian || anywhere(is_undefined))
+        EACH_SET(lane)
+            for (int k = 0; k < state_length(s->clock->table); ++k) s->x[first + lane][k] = IN_LANE(x[k], lane);
+}
+
+static void evaluate_slopes(Stepper *s, Unknown *u, int with_jacobian, Arena scratch)
+{
+    for (int first = 0; first < RADAU_STAGES; first += PACK) slopes_of_pack(s, u, first, with_jacobian, scratch);
+}
+
+/* Returns a channel with a derivative that is not finite, or -1. */
+static int differentiate_stages(Stepper *s, int only_rates)
+{
+    const Network *n = s->network;
+    for (int l = 0; l < RADAU_STAGES; ++l) {
+        double *derivative = s->derivative[l];
+        n->differentiate(s->clock->set.constant, s->x[l], derivative);
+        for (int e = 0; e < (only_rates ? n->channels : n->derivatives); ++e) {
+            if (is_finite(derivative[e])) continue;
+            for (int k = 0; k < n->degree && derivative_along(n, e)[k] >= 0; ++k)
+                if (s->x[l][derivative_along(n, e)[k]] <= COMMON_FLOOR * s->size[derivative_along(n, e)[k]])
+                    derivative[e] = 0;
+            if (derivative[e] != 0) return n->derivative_channel[e];
+        }
+    }
+    return -1;
+}
+
+static double finish_unknown(Stepper *s, const Unknown *u)
+{
+    if (u->is_implicit && u->iterations > s->iterations) s->iterations = u->iterations;
+    s->rounding = larger(s->rounding, u->rounding);
+    return step_error(&s->collocation, u);
+}
+
+static double step_species(Stepper *s, Arena scratch)
+{
+    Collocation *c = &s->collocation;
+    Unknown u = begin_unknown(c, 1, s->clock->x, &scratch);
+    int verdict = CONVERGES;
+    evaluate_slopes(s, &u, 1, scratch);
+    take_jacobian(c);
+    u.is_implicit = needs_newton(c, 1);
+    for (;;) {
+        measure_species(s, &u);
+        if ((verdict = iterate_stages(c, &u, scratch)) != CONVERGES) break;
+        const int is_stale = u.is_implicit && u.iterations == FRESH_JACOBIAN;
+        evaluate_slopes(s, &u, is_stale, scratch);
+        if (is_stale) take_jacobian(c);
+    }
+    if (verdict == DIVERGES) {
+        if (!is_finite(u.change)) s->undefined = differentiate_stages(s, 1);
+        return HUGE_VAL;
+    }
+    measure_species(s, &u);
+    evaluate_slopes(s, &u, 1, scratch);
+    if (!c->has_basis) take_jacobian(c);
+    return finish_unknown(s, &u);
+}
+
+/* From the covariance as it stands in this step. */
+static void measure_spreads(Stepper *s, const Unknown *u)
+{
+    const int species = s->network->species;
+    for (int i = 0; i < species; ++i) {
+        const double start = u->start[i * species + i],
+                     end = start + u->increment[i * species + i].at[RADAU_STAGES - 1];
+        const double volume = s->clock->set.volume[i];
+        s->spread[i] = sqrt(larger(fabs(start), fabs(end)) + OWN_FLOOR * s->peak_variance[i] +
+            COMMON_FLOOR * s->largest / (volume * volume));
+    }
+}
+
+/* The size of an entry that would matter at the size where the largest amount is one molecule. */
+static void allow_for(const Stepper *s, int number, Unknown *u)
+{
+    const size_t species = (size_t)s->network->species;
+    u->allowance[0] = pow(s->largest, 1 - s->tensor_order[number] - u->rank / 2.0);
+    for (size_t filled = 1, axis = 0; axis < (size_t)u->rank; ++axis, filled *= species)
+        for (size_t i = species; i-- > 0;)
+            for (size_t e = 0; e < filled; ++e) u->allowance[i * filled + e] = s->spread[i] * u->allowance[e];
+}
+
+static double step_in_time(Stepper *s, int number, Arena scratch)
+{
+    Collocation *c = &s->collocation;
+    Unknown u = begin_unknown(c, s->network->program.tensors[number].rank, tensor_now(s, number), &scratch);
+    Stages *source = TAKE(&scratch, Stages, u.entries);
+    const int is_covariance = u.start == covariance_now(s);
+    int verdict = CONVERGES;
+    for (int l = 0; l < RADAU_STAGES; ++l) {
+        const double *sum = values_of(s->tensors + l, number);
+        sum_terms(s->tensors + l, number, 0, scratch);
+        for (size_t e = 0; e < u.entries; ++e) source[e].at[l] = sum[e];
+    }
+    while (verdict == CONVERGES && !is_cancelled(s->tensors->cancel)) {
+        if (is_covariance && u.iterations % 4 < 2) measure_spreads(s, &u);
+        if (u.iterations == 0 || (is_covariance && u.iterations % 4 < 2)) allow_for(s, number, &u);
+        linear_slope(c, &u, source, scratch);
+        verdict = iterate_stages(c, &u, scratch);
+    }
+    if (verdict != HAS_CONVERGED) return HUGE_VAL;
+    for (int l = 0; l < RADAU_STAGES; ++l) {
+        double *value = values_of(s->tensors + l, number);
+        for (size_t e = 0; e < u.entries; ++e) value[e] = u.start[e] + u.increment[e].at[l];
+    }
+    return finish_unknown(s, &u);
+}
+
+double first_course_step(Stepper *s, double most, Arena scratch)
+{
+    s->collocation.h = 0;
+    Unknown u = begin_unknown(&s->collocation, 1, s->clock->x, &scratch);
+    evaluate_slopes(s, &u, 1, scratch);
+    take_jacobian(&s->collocation);
+    return is_finite(s->collocation.fastest) ? smaller(most, 1 / s->collocation.fastest) : most;
+}
+
+double attempt_step(Stepper *s, double h, double most_error, Arena scratch)
+{
+    s->collocation.h = h;
+    s->rounding = s->iterations = 0;
+    s->undefined = -1;
+    double error = step_species(s, scratch);
+    if (error <= most_error && (s->undefined = differentiate_stages(s, 0)) >= 0) return HUGE_VAL;
+    for (int number = 0; number < s->network->tensors && error <= most_error; ++number)
+        if (is_needed(s, number)) error = larger(error, step_in_time(s, number, scratch));
+    return error;
+}
+
+void accept_step(Stepper *s, double time)
+{
+    const Network *n = s->network;
+    const Tensors *last = s->tensors + RADAU_STAGES - 1;
+    for (int number = 0; number < n->tensors; ++number)
+        if (is_needed(s, number)) copy(tensor_now(s, number), values_of(last, number), entries_of(last, number));
+    for (int i = 0; i < n->species; ++i) {
+        s->peak[i] = larger(s->peak[i], larger(fabs(s->clock->x[i]), fabs(s->x[RADAU_STAGES - 1][i])));
+        s->peak_variance[i] = larger(s->peak_variance[i], covariance_now(s)[i * n->species + i]);
+        s->clock->x[i] = s->x[RADAU_STAGES - 1][i];
+    }
+    *s->clock->time = time;
+}
+
+void interpolate(const Stepper *s, int number, const Stages *weights, double *out)
+{
+    const size_t entries = number < 0 ? (size_t)s->network->species : entries_of(s->tensors, number);
+    const double *restrict start = number < 0 ? s->clock->x : tensor_now(s, number);
+    double *restrict sum = out;
+    clear(sum, entries);
+    for (int l = 0; l < RADAU_STAGES && weights; ++l) {
+        const double *restrict stage = number < 0 ? s->x[l] : values_of(s->tensors + l, number),
+                               weight = weights->at[l];
+        for (size_t e = 0; e < entries; ++e) sum[e] += weight * (stage[e] - start[e]);
+    }
+    add_scaled(entries, 1, start, sum);
+}
+
+static inline double leeway(const Stepper *s, int i)
+{
+    return OVERDRAFT * (s->peak[i] + s->size[i]) + COMMON_FLOOR * s->largest / s->clock->set.volume[i];
+}
+
+int check_step(const Stepper *s, double *share, Diagnosis *why)
+{
+    const Network *n = s->network;
+    for (int l = 0; l < RADAU_STAGES; ++l) {
+        const double *rate = s->derivative[l];
+        double flux = 0;
+        *share = radau_node[l];
+        for (int i = 0; i < n->species; ++i)
+            if (!is_signed(n, i) && s->x[l][i] < -leeway(s, i))
+                return blame_species(why, NEGATIVE_AMOUNT, i, s->x[l][i]);
+        for (int r = 0; r < n->noisy_channels; ++r) flux = larger(flux, rate[r]);
+        for (int r = 0, e = group_begin(n, 0, 1); r < n->noisy_channels; ++r) {
+            if (rate[r] >= 0) continue;
+            double doubt = NEGLIGIBLE_FLUX * flux;
+            for (; e < group_end(n, 0, 1) && n->derivative_channel[e] <= r; ++e)
+                if (n->derivative_channel[e] == r) doubt += fabs(rate[e]) * leeway(s, *derivative_along(n, e));
+            if (rate[r] < -doubt) return blame_channel(why, NEGATIVE_RATE, r, rate[r]);
+        }
+    }
+    return OK;
+}

@@ -1,0 +1,62 @@
+/* One step of the rate equations and of every tensor of the expansion. Each tensor's equation is linear, and holds only
+ * the rate equations and the tensors before it, so they are solved one after the other. */
+#ifndef KAMPEN_STEP_H
+#define KAMPEN_STEP_H
+
+#include "../expansion/program.h"
+#include "clock.h"
+#include "stages.h"
+
+#define OVERDRAFT 1e-5 /* of a species' peak: it may seem to be so far below zero */
+
+typedef struct {
+    Clock *clock; /* its x is the state now */
+    const Network *network;
+    const int *tensor_order;
+    int order;
+    Collocation collocation;
+    double *values; /* of the tensors now */
+    double *peak, *peak_variance;
+    double *size, *spread; /* of each species in this step, with a floor: its magnitude, and its standard deviation */
+    double largest; /* amount */
+    /* A step that has been tried leaves these for each stage. */
+    double *x[RADAU_STAGES], *derivative[RADAU_STAGES];
+    Tensors tensors[RADAU_STAGES];
+    int iterations; /* the most that Newton's method took */
+    double rounding;
+    int undefined; /* a channel, or -1 */
+} Stepper;
+
+SHARED void lay_out_stepper(Stepper *s, Clock *clock, const int *tensor_order, int order, Cancel cancel, Arena *arena);
+
+static inline int is_needed(const Stepper *s, int number)
+{
+    return s->tensor_order[number] <= s->order &&
+        s->network->program.tensors[number].rank + s->tensor_order[number] <= s->order + 2;
+}
+
+static inline double *tensor_now(const Stepper *s, int number)
+{
+    return s->values + s->network->program.tensors[number].offset;
+}
+
+/* The same for the linear noise approximation's covariance. */
+static inline double *covariance_now(const Stepper *s) { return tensor_now(s, equal_times(s->network, 2, 0)->tensor); }
+
+/* No longer than `most`, nor than the fastest time. */
+SHARED double first_course_step(Stepper *s, double most, Arena scratch);
+
+/* Returns the error in tolerances, or infinity if the equations could not be solved. It stops at the first
+ * tensor with more than `most_error`. */
+SHARED double attempt_step(Stepper *s, double h, double most_error, Arena scratch);
+
+/* Moves to the end of that step, which is at this time. */
+SHARED void accept_step(Stepper *s, double time);
+
+/* Of the species (number -1) or a tensor, with the weights of some time within that step; or now, if they are NULL. */
+SHARED void interpolate(const Stepper *s, int number, const Stages *weights, double *out);
+
+/* A negative or undefined rate, or a negative amount, within that step. Gives the share of the step at which it is. */
+SHARED int check_step(const Stepper *s, double *share, Diagnosis *why);
+
+#endif
