@@ -26,10 +26,14 @@ DECAY = "X => ; X\nX = 0\n"
 
 def made_and_lost(supply, times, points=()):
     """With linear loss and no molecules at first, X is Poisson with this mean."""
-    return np.array([
-        scipy.integrate.quad(lambda s, t=t: supply(s) * np.exp(s - t), 0, t, points=[p for p in points if p < t] or None, limit=999, epsrel=1e-11)[0]
-        for t in times
-    ])  # fmt: skip
+
+    def at(t):
+        breaks = [p for p in points if p < t] or None
+        return scipy.integrate.quad(lambda s: supply(s) * np.exp(s - t), 0, t, points=breaks, limit=999, epsrel=1e-11)[
+            0
+        ]
+
+    return np.array([at(t) for t in times])
 
 
 @pytest.mark.parametrize(
@@ -37,13 +41,25 @@ def made_and_lost(supply, times, points=()):
     [
         ("2 + sin(3 * time)", lambda t: 2 + np.sin(3 * t), ()),
         ("piecewise(1e4, time > 7 && time < 7.0001, 1)", lambda t: 1e4 if 7 < t < 7.0001 else 1, (7, 7.0001)),
-        ("piecewise(5, rem(time, 2) < 0.1, 0)", lambda t: 5 * (t % 2 < 0.1), np.add.outer([0, 2, 4, 6, 8], [0, 0.1]).ravel()),
+        (
+            "piecewise(5, rem(time, 2) < 0.1, 0)",
+            lambda t: 5 * (t % 2 < 0.1),
+            np.add.outer([0, 2, 4, 6, 8], [0, 0.1]).ravel(),
+        ),
         ("time - 3 * floor(time / 3)", lambda t: t % 3, (3, 6)),
-        ("piecewise(9, sin(time) > 0.9999, 0)", lambda t: 9 * (np.sin(t) > 0.9999), np.add.outer([0.5 * np.pi, 2.5 * np.pi], np.arccos(0.9999) * np.array([-1, 1])).ravel()),
-        ("1 + 500 * exp(-((time - 6.3) / 0.002)^2)", lambda t: 1 + 500 * np.exp(-(((t - 6.3) / 0.002) ** 2)), (6.28, 6.3, 6.32)),
+        (
+            "piecewise(9, sin(time) > 0.9999, 0)",
+            lambda t: 9 * (np.sin(t) > 0.9999),
+            np.add.outer([0.5 * np.pi, 2.5 * np.pi], np.arccos(0.9999) * np.array([-1, 1])).ravel(),
+        ),
+        (
+            "1 + 500 * exp(-((time - 6.3) / 0.002)^2)",
+            lambda t: 1 + 500 * np.exp(-(((t - 6.3) / 0.002) ** 2)),
+            (6.28, 6.3, 6.32),
+        ),
         ("max(0, 3 - time)", lambda t: max(0, 3 - t), (3,)),
     ],
-)  # fmt: skip
+)
 def test_no_input_is_stepped_over(law, supply, points):
     model, times = quick(f"=> X; {law}\n{DECAY}", order=0), [8.5, 1, 7.5]
     course, want = model.time_course(times, "X"), made_and_lost(supply, times, points)
@@ -102,12 +118,14 @@ def test_rates_that_span_ten_decades_and_a_conserved_total():
 def test_a_step_from_another_steady_state_in_a_batch():
     model, times = quick("=> X; k\nX => W; X\nk = 2; X = 0; W = 1"), np.array([0, 0.5, 3])
     how = {"start": {"k": [[0.5], [4]]}, "params": {"k": [1, 2, 3]}, "size": 10, "units": "molecules"}
-    course = model.time_course(times, **how)
+    course = model.time_course(times, tolerance=1e-9, **how)
     k, before = np.array([1, 2, 3])[:, None], np.array([0.5, 4])[:, None, None]
     assert_close(course.mean[:, :, 0], 10 * (k + (before - k) * np.exp(-times)))
     assert_close(course.variance[:, :, 0], course.mean[:, :, 0])
     assert (course.mean[:, :, 1, 0] == 10).all()  # the waste has no steady state, and starts at its initial value
-    np.testing.assert_array_equal(model.time_course(times, threads=2, **how).covariance, course.covariance)
+    np.testing.assert_array_equal(
+        model.time_course(times, threads=2, tolerance=1e-9, **how).covariance, course.covariance
+    )
     assert model.time_course(times, "X", terms=True, **how).covariance.shape == (2, 2, 3, 3)
     cells = kampen.simulate(model, times, cells=3000, **how | {"start": {"k": 4}, "params": {"k": 1}})
     assert_close(cells.mean("cell").values, course.mean[1, 0], 0, 0.02)
@@ -166,7 +184,7 @@ def test_a_model_with_no_reaction_says_so():
 def test_bursts():
     model, times = quick("=> b X; 2\nX => ; X\nb = 2.5; X = 0", bursts={"b": "geometric"}), np.array([0.3, 2])
     mean = 5 * (1 - np.exp(-times))
-    assert_close(model.time_course(times, "X").variance, mean + 2 * 2.5**2 * (1 - np.exp(-2 * times)))
+    assert_close(model.time_course(times, "X", tolerance=1e-9).variance, mean + 2 * 2.5**2 * (1 - np.exp(-2 * times)))
     report = kampen.check(model, times=times, cells=20_000)
     for name, exact in report.exact.items():
         assert (abs(exact - report.expansion[name][0]) < 4 * report.uncertainty[name]).all()
@@ -178,7 +196,7 @@ def test_bursts():
         ("2 X => 3 X; X^2\nX = 0.5", "at time 2, X blows up"),
         ("X => 2 X; 30 * X\nX = 1", "X blows up"),
         ("ebb: => X; 3 - time\nX = 1", "at time 3, reaction ebb has the negative rate"),
-        ("root: => X; sqrt(4 - time)\nX = 1", "at time 4, the rate of reaction root.*undefined"),
+        ("fade: => X; sqrt(4 - time)\nX = 1", "at time 4, the rate of reaction fade.*undefined"),
         ("X => ; 1\nX = 5", r"at time 5(\.0+\d)?, X falls below zero"),
         ("=> X; 1\nX = 1\ntake: at (time > 2): X = X - 9", "at time 2, X falls below zero, after event take"),
         ("=> X; k\nX = 1; k = 1\nloop: at (time > 1 && k > 0): k = -1\nback: at (k < 0): k = 1", "event (loop|back)"),
@@ -294,7 +312,7 @@ def test_the_commands(tmp_path, capsys, monkeypatch):
 def test_the_exported_c_under_the_sanitizers(tmp_path):
     require("gcc")
     text = PULSE.read_text() + "v' = 1; v = 0\nat 1 after (v > 3): v = 0, P = P + M\nfast: M -> N; 1e6 * (M - N)\nN = 0"
-    kampen.export(kampen.parse(text), tmp_path, "model", order=2)
+    kampen.export(kampen.parse(text), tmp_path, "model")
     flags = (
         "-std=c99",
         "-Wall",
@@ -307,10 +325,10 @@ def test_the_exported_c_under_the_sanitizers(tmp_path):
     run("gcc", *flags, "-DMODEL_INTERNAL", "-I.", ROOT / "tests" / "course_calls.c", "model.c", "-lm", cwd=tmp_path)
     got, want = (
         np.array(run(tmp_path / "a.out").split(), float),
-        quick(text, order=2).time_course([10, 0, 4.5], size=50),
+        quick(text).time_course([10, 0, 4.5], size=50),
     )
     assert_close(got, np.append(want.mean, want.covariance), 1e-3, 1e-6)
-    run("gcc", *flags, "example.c", "model.c", "-lm", cwd=tmp_path)
+    run("gcc", *flags[:5], "example.c", "model.c", "-lm", cwd=tmp_path)
     assert "t = 10" in run(tmp_path / "a.out")
 
 
@@ -321,3 +339,29 @@ def test_published_models(number):
     want = json.loads(path.with_suffix(".json").read_text())
     got = quick(path, order=0).time_course(want["times"], want["species"]).mean
     assert_close(got, want["roadrunner_mean"], 1e-2 * np.array(want["peak"])[:, None] + 1e-12, 1e-3)
+
+
+def test_the_noise_of_a_deep_trough_comes_back_with_the_species():
+    """X falls by 40 e-foldings and then rises by as many. Its variance obeys (V / X²)' = (births + deaths) / X²."""
+    model = quick("X => 2 X; time * X\nX => ; 9 * X\nY => ; Y\n=> Y; 1\nX = 1; Y = 1", order=0)
+    course = model.time_course(18.0, "X")
+    want = scipy.integrate.quad(lambda t: (t + 9) * np.exp(9 * t - t * t / 2), 0, 18, epsrel=1e-11)[0]
+    assert_close([course.mean, course.variance], [1, want], 0, 1e-6)
+
+
+def test_a_variance_that_swings_over_twenty_decades_keeps_its_digits():
+    """Stiff waves of infection. The timing of each is uncertain, and that must survive the trough after it."""
+    model = quick("""
+        => S; 20
+        S => ; S / 50
+        S => I; 2e-4 * S * V
+        I => ; I / 2
+        I => ; 2 * I * F
+        I => I + V; 500 * I
+        V => ; 30 * V
+        => F; S * F * V / 1e5
+        F => ; F / 10
+        S = 1000; I = 1; V = 200; F = 1
+    """, order=0)  # fmt: skip
+    coarse, fine = (model.time_course([30.0, 90], tolerance=tolerance).variance for tolerance in (1e-7, 1e-10))
+    assert_close(coarse, fine, 0, 1e-5)

@@ -5,6 +5,7 @@
 #define HAZARD_TOLERANCE 1e-6 /* of a step: in the expected number of reactions, and relative in a rate rule */
 #define HAZARD_REACHED 1e-7
 #define CROSSING_WIDTH 1e-10 /* of the whole span: how well a rate rule's crossing of a threshold is timed */
+#define ROUNDED_RATE 1e-12 /* of the highest total: a law may be so far below zero at a switch */
 #define HAZARD_GROWTH 4.0
 #define HAZARD_CUT 0.1
 #define MOST_MOLECULES 4e15 /* past this, doubles are not whole */
@@ -18,7 +19,7 @@ typedef struct {
     Cancel cancel;
     const int *is_kept; /* not NULL while the clock is stopped */
     double *n, *per_unit, *a, *peak;
-    double total; /* of the propensities */
+    double total, busiest; /* the sum of the propensities, now and at its highest */
     double now, span, work_left;
     double h, sampled_until; /* the next step of the integration, and how far the inputs are known to be tame */
     double hazard; /* what the total must still add up to before the next reaction */
@@ -50,11 +51,11 @@ static int evaluate_propensities(Cell *c, const double *x)
     double total = 0, others = 0;
     r->propensities(c->clock.set.constant, c->clock.set.size, x, c->n, c->a);
     for (int k = 0; k < r->reactions; ++k) {
-        if (c->a[k] < 0) c->a[k] = 0, c->account->threshold.culprit = k;
-        total += c->a[k];
+        if (c->a[k] < -ROUNDED_RATE * c->busiest) c->account->threshold.culprit = k;
+        total += c->a[k] = c->a[k] < 0 ? 0 : c->a[k];
     }
     for (int k = 0; k < r->rules; ++k) others += c->a[r->reactions + k];
-    c->total = total;
+    c->busiest = larger(c->total = total, c->busiest);
     for (int k = 0; !is_finite(total + others) && k < r->reactions + r->rules; ++k)
         if (!is_finite(c->a[k])) return c->account->why.channel = k, UNDEFINED_RATE;
     return OK;

@@ -3,8 +3,7 @@
 #define WAITING_ROOM 256 /* for delayed events, beyond one of each */
 #define LONGEST_CASCADE 10000 /* of events at one time */
 #define MOST_BISECTIONS 200000 /* a switch takes some 200, and one just after time 0 some 2000 */
-#define INPUT_SAMPLES 4
-#define UNSEEN_SWINGS 2.0 /* an input's bounds may exceed its samples by so many times their range, */
+#define UNSEEN_SWINGS 2.0 /* an input's bounds may exceed its values at the ends by so many times their range, */
 #define UNSEEN_SHARE 0.02 /* and by this share of their size, since bounds are never tight */
 
 enum { TRIGGER, DELAY, PRIORITY, FACTS_OF_EVENT };
@@ -218,12 +217,11 @@ int samples_suffice(const Clock *c, double end, Arena scratch)
     if (t->inputs == 0) return 1;
     Range *x = ranges_now(c, &scratch), *input = TAKE(&scratch, Range, t->inputs),
           *seen = TAKE(&scratch, Range, t->inputs);
-    for (int sample = 0; sample <= INPUT_SAMPLES; ++sample) {
-        x[t->network->species] = exactly(*c->time + (end - *c->time) * sample / INPUT_SAMPLES);
-        t->bound_inputs(c->set.constant, x, input);
-        for (int k = 0; k < t->inputs; ++k)
-            seen[k] = sample ? range_of(fmin(seen[k].low, input[k].low), fmax(seen[k].high, input[k].high)) : input[k];
-    }
+    t->bound_inputs(c->set.constant, x, seen);
+    x[t->network->species] = exactly(end);
+    t->bound_inputs(c->set.constant, x, input);
+    for (int k = 0; k < t->inputs; ++k)
+        seen[k] = range_of(fmin(seen[k].low, input[k].low), fmax(seen[k].high, input[k].high));
     x[t->network->species] = range_of(*c->time, end);
     t->bound_inputs(c->set.constant, x, input);
     for (int k = 0; k < t->inputs; ++k) {

@@ -67,7 +67,7 @@ SHARED double next_event(const Clock *clock);
  * Returns infinity if there is none, and NaN if it cannot be told. */
 SHARED double find_switch(const Clock *clock, double end, Path path, const void *context, Arena scratch);
 
-/* Whether a few samples of the smooth inputs, up to `end`, would show all that they do. */
+/* Whether the smooth inputs hide no pulse before `end`: their values now and then show roughly all that they do. */
 SHARED int samples_suffice(const Clock *clock, double end, Arena scratch);
 
 #endif

@@ -12,6 +12,8 @@
 #define MOST_FORCED 40 /* such steps in a row */
 #define NARROWEST_INPUT 1e-9 /* of the whole span: the bounds on an input are not asked for less */
 #define CLOSE_TO_END 1e-3 /* of a step: there its polynomial is as good as its end */
+#define DEEPER 1e-12 /* from one attempt's floors to the next, times the depth so far */
+#define DEEPEST 1e-80
 #define BLOWN_UP 1e100
 #define NOTED_STALLS 1e-6
 #define FAR_FUTURE 1e12
@@ -110,12 +112,13 @@ static void bound_path(const void *context, double from, double to, Range *x)
 static int explain_stop(Course *c)
 {
     const Stepper *s = &c->stepper;
-    double fastest = 0;
-    int culprit = -1;
     if (s->undefined >= 0) return blame_channel(&c->clock.why, UNDEFINED_RATE, s->undefined, NAN);
+    int culprit = -1;
     for (int i = 0; i < s->network->species; ++i) {
-        const double growth = fabs(s->x[RADAU_STAGES - 1][i] - c->clock.x[i]) / s->size[i];
-        if (fabs(c->clock.x[i]) >= s->peak[i] && growth > fastest) fastest = growth, culprit = i;
+        const double amount = fabs(c->clock.x[i]);
+        if (amount >= s->peak[i] && amount > c->clock.set.initial[i] &&
+            (culprit < 0 || amount > fabs(c->clock.x[culprit])))
+            culprit = i;
     }
     return culprit < 0 ? blame_nothing(&c->clock.why, NOT_FINITE)
                        : blame_species(&c->clock.why, UNBOUNDED, culprit, c->clock.x[culprit]);
@@ -215,6 +218,10 @@ static int take_course_step(Course *c, Arena scratch)
         c->h = (stop - now) * smaller(share, CUT_ON_FAILURE);
         return stop - now > CLOSE_TO_END * CLOSE_TO_END * stop && c->h > DBL_MIN / DBL_EPSILON ? OK : status;
     }
+    if (regrows_from_floor(s, scratch)) {
+        if (s->depth > DEEPEST) return GO_ON;
+        c->record.notes |= NOTE_ROUNDING;
+    }
     if ((status = write_rows(c, stop, 1, scratch)) != OK) return status;
     accept_step(s, stop);
     c->stalls += s->rounding;
@@ -225,8 +232,8 @@ static int take_course_step(Course *c, Arena scratch)
     return catch_up(clock, map_fluctuations, c, scratch);
 }
 
-/* From time 0 through the rows that ascend from c->row on. */
-static int follow_ascending(Course *c, void *workspace, const Experiment *experiment, Arena scratch)
+/* From time 0 through the rows that ascend from c->row on. Returns GO_ON if the floors must lie deeper. */
+static int follow_ascending(Course *c, void *workspace, const Experiment *experiment, double depth, Arena scratch)
 {
     const Job *job = &c->record.mean;
     size_t last = c->row;
@@ -234,6 +241,7 @@ static int follow_ascending(Course *c, void *workspace, const Experiment *experi
     c->h = c->end = job->count ? job->grid[last] : 0;
     c->forced = 0;
     lay_out_stepper(&c->stepper, &c->clock, c->model->tensor_order, job->request.order, c->cancel, &scratch);
+    c->stepper.depth = depth;
     c->stepper.collocation.tolerance = experiment->tolerance ? experiment->tolerance : DEFAULT_TOLERANCE;
     int status = start_clock(&c->clock, experiment->parameters, experiment->size, scratch);
     if (status == OK && experiment->starts_steady) status = start_steady(c, workspace, experiment, scratch);
@@ -286,8 +294,14 @@ int follow_course(const CourseModel *model, void *workspace, const Experiment *e
     c.account = account;
     c.cancel = experiment->cancel;
     lay_out_clock(&c.clock, model->table, &arena);
-    do status = follow_ascending(&c, workspace, experiment, arena);
-    while (status == OK && c.row < count);
+    double depth = 1;
+    do {
+        const size_t first = c.row;
+        const Record before = c.record;
+        status = follow_ascending(&c, workspace, experiment, depth, arena);
+        if (status == GO_ON)
+            depth *= DEEPER * depth, c.row = first, c.record = before, c.stalls = account->switches = 0;
+    } while (status == GO_ON || (status == OK && c.row < count));
     account_for(&c.clock, status, account);
     if (account->failed_before) account->why = cause_in_workspace(workspace, 0, 0);
     if (status == OK)

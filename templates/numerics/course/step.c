@@ -5,6 +5,9 @@
 /* Below these, errors count in absolute terms. */
 #define OWN_FLOOR 1e-6 /* of a species' own peak */
 #define COMMON_FLOOR 1e-10 /* of the largest amount; one that starts from zero rises as some high power of time */
+#define SUNK 1e-2 /* of a floor: errors are then a hundred tolerances of the species itself */
+#define REGROWN 30.0 /* a factor by which such a species has multiplied itself, and its error too */
+#define SELF_MADE 0.5 /* of its growth, at least, comes from other such species */
 #define NO_AMOUNT 1e-100
 #define FRESH_JACOBIAN 2 /* iterations, after which the middle of the step is known well enough for its Jacobian */
 #define NEGLIGIBLE_FLUX 1e-12 /* of the largest rate */
@@ -21,6 +24,7 @@ void lay_out_stepper(Stepper *s, Clock *clock, const int *tensor_order, int orde
     s->peak = TAKE_ZEROS(arena, double, n->species);
     s->peak_variance = TAKE_ZEROS(arena, double, n->species);
     s->size = TAKE_ZEROS(arena, double, n->species);
+    s->regrowth = TAKE_ZEROS(arena, double, n->species);
     s->spread = TAKE(arena, double, n->species);
     lay_out_collocation(&s->collocation, &clock->set, s->size, arena);
     for (int l = 0; l < RADAU_STAGES; ++l) {
@@ -34,6 +38,17 @@ void lay_out_stepper(Stepper *s, Clock *clock, const int *tensor_order, int orde
         if (is_needed(s, number)) clear(tensor_now(s, number), entries_of(s->tensors, number));
 }
 
+static inline double amount_floor(const Stepper *s, int i)
+{
+    return s->depth * (OWN_FLOOR * s->peak[i] + COMMON_FLOOR * s->largest / s->clock->set.volume[i]);
+}
+
+static inline double variance_floor(const Stepper *s, int i)
+{
+    const double volume = s->clock->set.volume[i];
+    return s->depth * (OWN_FLOOR * s->peak_variance[i] + COMMON_FLOOR * s->largest / (volume * volume));
+}
+
 static void measure_species(Stepper *s, Unknown *u)
 {
     const Network *n = s->network;
@@ -44,8 +59,7 @@ static void measure_species(Stepper *s, Unknown *u)
         if (!is_signed(n, i) || n->noisy_channels == 0)
             s->largest = larger(s->largest, larger(s->size[i], s->peak[i]) * volume[i]);
     }
-    for (int i = 0; i < n->species; ++i)
-        s->size[i] += u->allowance[i] = OWN_FLOOR * s->peak[i] + COMMON_FLOOR * s->largest / volume[i];
+    for (int i = 0; i < n->species; ++i) s->size[i] += u->allowance[i] = amount_floor(s, i);
 }
 
 /* The rate equations at the stages from `first` on. Many laws are undefined below zero, which a stage may overshoot. */
@@ -136,9 +150,7 @@ static void measure_spreads(Stepper *s, const Unknown *u)
     for (int i = 0; i < species; ++i) {
         const double start = u->start[i * species + i],
                      end = start + u->increment[i * species + i].at[RADAU_STAGES - 1];
-        const double volume = s->clock->set.volume[i];
-        s->spread[i] = sqrt(larger(fabs(start), fabs(end)) + OWN_FLOOR * s->peak_variance[i] +
-            COMMON_FLOOR * s->largest / (volume * volume));
+        s->spread[i] = sqrt(larger(fabs(start), fabs(end)) + variance_floor(s, i));
     }
 }
 
@@ -199,12 +211,40 @@ double attempt_step(Stepper *s, double h, double most_error, Arena scratch)
     return error;
 }
 
+int regrows_from_floor(Stepper *s, Arena scratch)
+{
+    const Network *n = s->network;
+    const int last = RADAU_STAGES - 1;
+    const double *x = s->clock->x, *end = s->x[last], time = s->collocation.h * (1 - radau_node[last - 1]);
+    double *own_growth = TAKE_ZEROS(&scratch, double, n->species);
+    int *is_sunk = TAKE(&scratch, int, n->species), is_resupplied = 0, has_regrown = 0;
+    for (int i = 0; i < n->species; ++i) is_sunk[i] = !is_signed(n, i) && fabs(x[i]) < SUNK * amount_floor(s, i);
+    for (int k = 0; k < n->jacobian_entries; ++k)
+        if (is_sunk[n->jacobian_column[k]])
+            own_growth[n->jacobian_row[k]] += s->collocation.jacobian[k].at[last] * end[n->jacobian_column[k]];
+    for (int i = 0; i < n->species; ++i) {
+        const int rises = is_sunk[i] && fabs(end[i]) > fabs(x[i]);
+        is_resupplied |= rises && (x[i] == 0 || own_growth[i] * time / (end[i] - s->x[last - 1][i]) < SELF_MADE);
+    }
+    for (int i = 0; i < n->species; ++i) {
+        const int grows = is_sunk[i] && !is_resupplied && x[i] != 0 && end[i] / x[i] > 1;
+        s->regrowth[i] = grows ? larger(1, s->regrowth[i]) * end[i] / x[i] : 1;
+        has_regrown |= s->regrowth[i] > REGROWN;
+    }
+    return has_regrown;
+}
+
 void accept_step(Stepper *s, double time)
 {
     const Network *n = s->network;
     const Tensors *last = s->tensors + RADAU_STAGES - 1;
-    for (int number = 0; number < n->tensors; ++number)
-        if (is_needed(s, number)) copy(tensor_now(s, number), values_of(last, number), entries_of(last, number));
+    for (int number = 0; number < n->tensors; ++number) {
+        const int rank = n->program.tensors[number].rank;
+        if (!is_needed(s, number)) continue;
+        copy(tensor_now(s, number), values_of(last, number), entries_of(last, number));
+        /* The slopes are symmetric, so any other part that rounding has made would stay while the tensor decays. */
+        if (rank > 1) symmetrise(n->species, rank, 1, tensor_now(s, number));
+    }
     for (int i = 0; i < n->species; ++i) {
         s->peak[i] = larger(s->peak[i], larger(fabs(s->clock->x[i]), fabs(s->x[RADAU_STAGES - 1][i])));
         s->peak_variance[i] = larger(s->peak_variance[i], covariance_now(s)[i * n->species + i]);

@@ -19,6 +19,8 @@ typedef struct {
     double *peak, *peak_variance;
     double *size, *spread; /* of each species in this step, with a floor: its magnitude, and its standard deviation */
     double largest; /* amount */
+    double depth; /* scales the floors; the caller sets it */
+    double *regrowth;
     /* A step that has been tried leaves these for each stage. */
     double *x[RADAU_STAGES], *derivative[RADAU_STAGES];
     Tensors tensors[RADAU_STAGES];
@@ -49,6 +51,10 @@ SHARED double first_course_step(Stepper *s, double most, Arena scratch);
 /* Returns the error in tolerances, or infinity if the equations could not be solved. It stops at the first
  * tensor with more than `most_error`. */
 SHARED double attempt_step(Stepper *s, double h, double most_error, Arena scratch);
+
+/* Before each step is accepted: whether species are multiplying themselves from below their floors, as after an
+ * epidemic's trough. What happened down there then matters, and was not followed. */
+SHARED int regrows_from_floor(Stepper *s, Arena scratch);
 
 /* Moves to the end of that step, which is at this time. */
 SHARED void accept_step(Stepper *s, double time);

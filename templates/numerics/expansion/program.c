@@ -151,8 +151,7 @@ static INLINED void average_over_orders(int species, int rank, int width, double
     }
 }
 
-/* Averages a tensor over all orders of its axes. */
-static void symmetrise(int species, int rank, int width, double *x)
+void symmetrise(int species, int rank, int width, double *x)
 {
     if (width == WIDE) average_over_orders(species, rank, WIDE, x);
     else if (rank > 2) average_over_orders(species, rank, 1, x);

@@ -48,6 +48,9 @@ SHARED void add_jumps(
 SHARED void add_attachment(
     int species, const double *leg, size_t entries, int in_width, const double *in, int out_width, double *out);
 
+/* Averages a tensor of rank 2 or more over all orders of its axes. */
+SHARED void symmetrise(int species, int rank, int width, double *x);
+
 /* Sets a tensor to the sum of its terms. Between the times of its legs, attachments play no part. */
 SHARED void sum_terms(const Tensors *t, int number, int with_attachments, Arena scratch);
 
