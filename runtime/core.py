@@ -58,7 +58,8 @@ class Core:
 
     def names(self, species: Species) -> list[str]:
         if species is None:
-            return [output["name"] for output in self.about["outputs"] if not output["is_rule"]]
+            plain = [output["name"] for output in self.about["outputs"] if not output["is_rule"]]
+            return plain or [output["name"] for output in self.about["outputs"]]  # a model of rate rules alone
         try:
             names = [species] if isinstance(species, str) else list(species)
         except TypeError:

@@ -221,6 +221,12 @@ class CourseRunner:
                     f"the series has broken down from time {report.breakdown_time:.4g} on, {where}: a correction to "
                     f"the mean or variance of {name} is larger than its leading term, or the result is negative"
                 )
+            elif note == "NEGATIVE":
+                yield (
+                    f"{self.core.about['outputs'][report.negative_species]['name']} falls below zero at time "
+                    f"{report.negative_time:.4g}{sets.where(noted[0], len(noted))}, since what takes it away does not "
+                    "stop at its end; real molecules would"
+                )
             elif note == "THRESHOLD":
                 yield (
                     f"from time {report.threshold_time:.4g} on, {where}, the fluctuations reach a place where the law "
@@ -228,4 +234,4 @@ class CourseRunner:
                     "sees only one branch, so any later result may be far off"
                 )
             else:
-                yield f"the rates span so many decades, {where}, that rounding may leave under six right digits"
+                yield f"the rates or the amounts span so many decades, {where}, that digits may be lost"

@@ -194,11 +194,10 @@ def test_bursts():
     ("text", "words"),
     [
         ("2 X => 3 X; X^2\nX = 0.5", "at time 2, X blows up"),
+        ("pole: => X; 1 / time\nX = 0", "at time 0, the rate of reaction pole.*infinite"),
         ("X => 2 X; 30 * X\nX = 1", "X blows up"),
         ("ebb: => X; 3 - time\nX = 1", "at time 3, reaction ebb has the negative rate"),
         ("fade: => X; sqrt(4 - time)\nX = 1", "at time 4, the rate of reaction fade.*undefined"),
-        ("X => ; 1\nX = 5", r"at time 5(\.0+\d)?, X falls below zero"),
-        ("=> X; 1\nX = 1\ntake: at (time > 2): X = X - 9", "at time 2, X falls below zero, after event take"),
         ("=> X; k\nX = 1; k = 1\nloop: at (time > 1 && k > 0): k = -1\nback: at (k < 0): k = 1", "event (loop|back)"),
         ("=> X; 1 + sin(1e7 * time)\nX = 1", "at time .*too many steps.*X"),
     ],
@@ -241,6 +240,10 @@ def test_stationary_quantities_point_to_the_course():
 
 
 def test_warnings_give_the_time():
+    with pytest.warns(kampen.AccuracyWarning, match="X falls below zero at time 5,"):
+        assert_close(quick("X => ; 1\nX = 5").time_course(10.0, "X").mean, -5)
+    with pytest.raises(kampen.CourseError, match="at time 2, X falls below zero, after event take"):
+        kampen.simulate(quick("=> X; 1e-9\nX = 1\ntake: at (time > 2): X = X - 9"), [3])
     with pytest.warns(kampen.AccuracyWarning, match=r"broken down from time \d"):
         quick(EXAMPLES / "brusselator.ant").time_course(np.arange(99), params={"b": 7}, size=1000)
     with pytest.warns(kampen.AccuracyWarning, match=r"from time 0\.\d+ on.*reaction cap changes branch"):
@@ -365,3 +368,10 @@ def test_a_variance_that_swings_over_twenty_decades_keeps_its_digits():
     """, order=0)  # fmt: skip
     coarse, fine = (model.time_course([30.0, 90], tolerance=tolerance).variance for tolerance in (1e-7, 1e-10))
     assert_close(coarse, fine, 0, 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:the model has no reaction")
+def test_a_model_of_rate_rules_alone():
+    model = quick("x' = y\ny' = -x\nx = 1; y = 0")
+    assert_close(model.time_course(2.0).mean, [np.cos(2), -np.sin(2)], 0, 1e-7)
+    assert_close(kampen.simulate(model, [2.0]).values.ravel(), [np.cos(2), -np.sin(2)], 0, 1e-5)

@@ -26,7 +26,7 @@ def response_span(core: Core, start: Start, params: Mapping[str, float] | None) 
     """Until the timed inputs are over and the curves have settled; or a few periods of what repeats."""
     runner, experiments = runner_of(core), Experiments(core, start, params, None)
     request = runner.request(None, 0, False, "model")
-    piles_up = np.tile([not x["is_steady"] for x in core.about["outputs"] if not x["is_rule"]], 2)
+    piles_up = np.tile([not x["is_steady"] for x in core.about["outputs"] if x["name"] in core.names(None)], 2)
     mostly_settled = None
     for span in _SHORTEST_SPAN * _SPAN_GROWTH ** np.arange(_SPANS):
         times = np.linspace(0, span, _SAMPLES)

@@ -59,7 +59,15 @@ QUANTITIES = (
     "POLYSPECTRUM",
     "VARIANCE",
 )
-_NOTES = ("NOTE_EXTINCT", "NOTE_BREAKDOWN", "NOTE_ROUNDING", "NOTE_NET_RATE", "NOTE_UNSTEADY", "NOTE_THRESHOLD")
+_NOTES = (
+    "NOTE_EXTINCT",
+    "NOTE_BREAKDOWN",
+    "NOTE_ROUNDING",
+    "NOTE_NET_RATE",
+    "NOTE_UNSTEADY",
+    "NOTE_THRESHOLD",
+    "NOTE_NEGATIVE",
+)
 
 
 def emit_model(plan: Plan, course: CoursePlan | None = None) -> tuple[str, str]:

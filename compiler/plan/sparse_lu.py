@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .graph import Graph, Node
 
-_MOST_OPERATIONS = 300  # beyond this, straight-line code takes long to compile, and gains little over tables
+_MOST_OPERATIONS = 1000  # beyond this, straight-line code takes long to compile, and gains little over tables
 
 
 @dataclass(frozen=True)

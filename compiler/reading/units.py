@@ -27,6 +27,8 @@ def default_size(model: Any, changing: list[str]) -> tuple[float, str, list[str]
     """The size for the species that reactions change, where it came from, and any remarks on it."""
     fallback = "substance" if model.getLevel() < 3 else model.getSubstanceUnits()
     units = list(dict.fromkeys(model.getSpecies(name).getSubstanceUnits() or fallback for name in changing))
+    if not units:
+        return 1.0, "the model has no species", []
     sizes = {unit: size for unit in units if (size := _molecules(model, unit)) is not None}
     for unit in units:
         if unit not in sizes:

@@ -47,7 +47,7 @@ def course(
     grid = _times(call, times, origin)
     terms = call.model.time_course(grid, call.species, start=origin, tolerance=tolerance, terms=True, **call.how)
     means, variances = terms.mean.cumsum(axis=0), terms.variance.cumsum(axis=0)
-    spreads = np.sqrt(np.where(variances > -1e-9 * abs(variances).max(), abs(variances), np.nan))
+    spreads = np.sqrt(np.where(variances >= -1e-9 * abs(variances).max(), abs(variances), np.nan))
     columns = {"time": grid} | {
         f"{name}_{quantity}_order{k}": sums[k, i]
         for i, name in enumerate(call.species)

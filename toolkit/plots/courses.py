@@ -32,7 +32,7 @@ def plot_course(
     """Both arrays are by order, species and time. A band has a gap where its variance is negative."""
     ascending = np.argsort(times)
     times, means = times[ascending], means[..., ascending]
-    spreads = np.sqrt(np.where(variances > -1e-9 * abs(variances).max(), abs(variances), np.nan))[..., ascending]
+    spreads = np.sqrt(np.where(variances >= -1e-9 * abs(variances).max(), abs(variances), np.nan))[..., ascending]
     with panels(path, shortened(title, len(species)), min(len(species), MOST_PANELS)) as all_axes:
         for i, axes in enumerate(all_axes):
             for order in reversed(range(len(means))):

@@ -34,7 +34,8 @@ enum {
     NOTE_ROUNDING = 4,
     NOTE_NET_RATE = 8,
     NOTE_UNSTEADY = 16,
-    NOTE_THRESHOLD = 32
+    NOTE_THRESHOLD = 32,
+    NOTE_NEGATIVE = 64
 };
 
 /* What a status or a note is about. The species is one of the state. An index is -1 where it does not apply. */

@@ -8,6 +8,7 @@
 #define ROUNDED_RATE 1e-12 /* of the highest total: a law may be so far below zero at a switch */
 #define HAZARD_GROWTH 4.0
 #define HAZARD_CUT 0.1
+#define NEARLY_WHOLE 1e-6
 #define MOST_MOLECULES 4e15 /* past this, doubles are not whole */
 
 typedef struct {
@@ -30,16 +31,19 @@ static inline int rule_variable(const Cell *c, int rule)
     return c->reactions->changes.item[c->reactions->changes.start[c->reactions->reactions + rule]];
 }
 
-/* Makes whole molecules of the state, as after an event. */
+/* Makes whole molecules of the state. After an event it rounds up or down at random, which keeps the mean. */
 static int count_molecules(void *context, const int *assignments, int count, const double *slopes, Arena scratch)
 {
     Cell *c = (Cell *)context;
-    (void)assignments, (void)count, (void)slopes, (void)scratch;
+    (void)assignments, (void)slopes, (void)scratch;
     for (int i = 0; i < c->network->species; ++i) {
         c->per_unit[i] = is_signed(c->network, i) ? 1 : c->clock.set.volume[i] * c->clock.set.size;
         if (is_signed(c->network, i)) continue;
-        c->n[i] = floor(c->clock.x[i] * c->per_unit[i] + 0.5);
+        const double exact = c->clock.x[i] * c->per_unit[i];
+        c->n[i] = floor(exact + 0.5);
+        if (count > 0 && fabs(exact - c->n[i]) > NEARLY_WHOLE) c->n[i] = floor(exact + uniform(c->seed));
         c->clock.x[i] = c->n[i] / c->per_unit[i];
+        if (c->n[i] < 0) return blame_species(&c->clock.why, NEGATIVE_AMOUNT, i, c->n[i]);
         if (!(c->n[i] < MOST_MOLECULES)) return blame_species(&c->clock.why, UNBOUNDED, i, c->n[i]);
     }
     return OK;

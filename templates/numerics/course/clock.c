@@ -94,8 +94,6 @@ static int assign(Clock *c, const Moment *now, Lists lists, int event, const dou
         if (!is_finite(value)) return blame_event(c, event, value);
         if (target >= 0) c->x[target] = value;
         else c->bundle.parameter[-1 - target] = spread(value), sets_parameter = 1;
-        if (target >= 0 && value < 0 && !is_signed(t->network, target))
-            status = blame_species(&c->why, NEGATIVE_AMOUNT, target, value);
     }
     if (status == OK && sets_parameter) status = reload_constants(c);
     if (status == OK) status = now->listener(now->context, assignments, count, now->slopes, scratch);

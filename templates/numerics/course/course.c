@@ -10,10 +10,12 @@
 #define LABOURED 9 /* iterations of Newton's method, after which a step is not lengthened */
 #define SHORTEST_STEP (64 * DBL_EPSILON) /* of the time; one so short is taken whatever its error */
 #define MOST_FORCED 40 /* such steps in a row */
+#define NEGLIGIBLE_DOUBT 1e-6 /* of a species' peak: what one of them may change */
 #define NARROWEST_INPUT 1e-9 /* of the whole span: the bounds on an input are not asked for less */
 #define CLOSE_TO_END 1e-3 /* of a step: there its polynomial is as good as its end */
 #define DEEPER 1e-12 /* from one attempt's floors to the next, times the depth so far */
 #define DEEPEST 1e-80
+#define WELL_TIMED 1e-6 /* of the time, in a message */
 #define BLOWN_UP 1e100
 #define NOTED_STALLS 1e-6
 #define FAR_FUTURE 1e12
@@ -27,6 +29,11 @@ typedef struct {
     Cancel cancel;
     double h, end, stalls; /* the next step, the last time that is asked for, and the rounding so far */
     int forced;
+    /* The largest change that such a step has made, and the time and the fastest channel there. */
+    struct {
+        double change, time;
+        int species, channel;
+    } doubt;
     size_t row; /* the next to be written */
 } Course;
 
@@ -152,6 +159,27 @@ static int write_rows(Course *c, double time, int is_in_step, Arena scratch)
     return OK;
 }
 
+static void note_doubt(Course *c)
+{
+    const Stepper *s = &c->stepper;
+    const double *rate = s->derivative[0];
+    for (int i = 0; i < s->network->species; ++i) {
+        const double change = fabs(s->x[RADAU_STAGES - 1][i] - c->clock.x[i]);
+        if (change <= c->doubt.change) continue;
+        c->doubt.change = change, c->doubt.time = *c->clock.time, c->doubt.species = i;
+        for (int r = 0; r < s->network->channels; ++r)
+            if (fabs(rate[r]) > fabs(rate[c->doubt.channel])) c->doubt.channel = r;
+    }
+}
+
+/* A step that was forced through an infinite rate is harmless only if all that it changed has come to be negligible. */
+static int settle_doubt(Course *c)
+{
+    if (c->doubt.change <= NEGLIGIBLE_DOUBT * c->stepper.peak[c->doubt.species]) return OK;
+    *c->clock.time = c->doubt.time;
+    return blame_channel(&c->clock.why, UNDEFINED_RATE, c->doubt.channel, HUGE_VAL);
+}
+
 /* Tries steps toward `*stop` until one is good, and sets that to where it ends. */
 static int find_step(Course *c, double *stop, Arena scratch)
 {
@@ -168,6 +196,7 @@ static int find_step(Course *c, double *stop, Arena scratch)
         if (error <= 1 || is_shortest) {
             c->forced = error <= 1 && c->h > shortest ? 0 : c->forced + 1;
             if (!is_finite(error) || c->forced > MOST_FORCED) return explain_stop(c);
+            if (error > 1) note_doubt(c);
             const double next = h * smaller(factor, tries > 0 || s->iterations > LABOURED ? 1 : FASTEST_GROWTH);
             c->h = end == *stop ? larger(c->h, next) : next;
             *stop = end;
@@ -201,6 +230,14 @@ static int stop_at_crossing(Course *c, double *stop, Arena scratch)
     }
 }
 
+/* Something is amiss at this share of a step. Shorter steps tell whether it is so, and when. Returns 0 once they have.
+ */
+static int shorten_toward(Course *c, double now, double stop, double share)
+{
+    c->h = (stop - now) * smaller(share, CUT_ON_FAILURE);
+    return stop - now > WELL_TIMED * larger(stop, WELL_TIMED * c->end);
+}
+
 static int take_course_step(Course *c, Arena scratch)
 {
     Clock *clock = &c->clock;
@@ -214,9 +251,13 @@ static int take_course_step(Course *c, Arena scratch)
     int status = find_step(c, &stop, scratch);
     if (status == OK && clock->table->follows_state) status = stop_at_crossing(c, &stop, scratch);
     if (status != OK) return status;
-    if ((status = check_step(s, &share, &clock->why)) != OK) { /* shorter steps tell whether it is so, and when */
-        c->h = (stop - now) * smaller(share, CUT_ON_FAILURE);
-        return stop - now > CLOSE_TO_END * CLOSE_TO_END * stop && c->h > DBL_MIN / DBL_EPSILON ? OK : status;
+    if ((status = check_step(s, &share, &clock->why)) != OK) return shorten_toward(c, now, stop, share) ? OK : status;
+    const int overdrawn = c->record.notes & NOTE_NEGATIVE ? -1 : overdrawn_species(s, &share);
+    if (overdrawn >= 0 && shorten_toward(c, now, stop, share)) return OK;
+    if (overdrawn >= 0) {
+        const Onset onset = {now, s->network->species_output[overdrawn]};
+        c->record.negative = onset;
+        c->record.notes |= NOTE_NEGATIVE;
     }
     if (regrows_from_floor(s, scratch)) {
         if (s->depth > DEEPEST) return GO_ON;
@@ -239,7 +280,7 @@ static int follow_ascending(Course *c, void *workspace, const Experiment *experi
     size_t last = c->row;
     while (last + 1 < job->count && job->grid[last + 1] >= job->grid[last]) ++last;
     c->h = c->end = job->count ? job->grid[last] : 0;
-    c->forced = 0;
+    c->doubt.change = c->forced = 0;
     lay_out_stepper(&c->stepper, &c->clock, c->model->tensor_order, job->request.order, c->cancel, &scratch);
     c->stepper.depth = depth;
     c->stepper.collocation.tolerance = experiment->tolerance ? experiment->tolerance : DEFAULT_TOLERANCE;
@@ -250,7 +291,7 @@ static int follow_ascending(Course *c, void *workspace, const Experiment *experi
     if (status == OK) c->h = first_course_step(&c->stepper, c->h, scratch);
     while (status == OK && (status = write_rows(c, *c->clock.time, 0, scratch)) == OK && *c->clock.time < c->end)
         status = take_course_step(c, scratch);
-    return status;
+    return status == OK ? settle_doubt(c) : status;
 }
 
 void account_for(const Clock *clock, int status, Account *account)
@@ -308,6 +349,7 @@ int follow_course(const CourseModel *model, void *workspace, const Experiment *e
         account->next_switch = smaller(find_switch(&c.clock, FAR_FUTURE, NULL, NULL, arena), next_event(&c.clock));
     account->notes = c.record.notes | (c.stalls > NOTED_STALLS ? NOTE_ROUNDING : 0);
     account->breakdown = c.record.breakdown;
+    account->negative = c.record.negative;
     account->threshold = c.record.threshold;
     for (size_t k = 0; status != OK && k < result_length(&c.record.mean); ++k) mean[k] = NAN;
     for (size_t k = 0; status != OK && covariance && k < result_length(&c.record.covariance); ++k) covariance[k] = NAN;

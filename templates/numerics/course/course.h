@@ -32,7 +32,7 @@ typedef struct {
     int notes, steps, switches, failed_before, event;
     double time, next_switch, relaxation_time;
     Diagnosis why;
-    Onset breakdown, threshold;
+    Onset breakdown, threshold, negative;
 } Account;
 
 SHARED int follow_course(const CourseModel *model, void *workspace, const Experiment *experiment,

@@ -14,7 +14,7 @@ typedef struct {
 typedef struct {
     Job mean, covariance; /* the grid is the times, and the second's `out` may be NULL */
     int notes;
-    Onset breakdown, threshold;
+    Onset breakdown, threshold, negative;
 } Record;
 
 /* Row t of the results, with weights as `interpolate` takes them. Returns whether all of it is finite. */

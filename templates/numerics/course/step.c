@@ -272,6 +272,14 @@ static inline double leeway(const Stepper *s, int i)
     return OVERDRAFT * (s->peak[i] + s->size[i]) + COMMON_FLOOR * s->largest / s->clock->set.volume[i];
 }
 
+int overdrawn_species(const Stepper *s, double *share)
+{
+    for (int l = 0; l < RADAU_STAGES; ++l)
+        for (int i = 0; i < s->network->species; ++i)
+            if (!is_signed(s->network, i) && s->x[l][i] < -leeway(s, i)) return *share = radau_node[l], i;
+    return -1;
+}
+
 int check_step(const Stepper *s, double *share, Diagnosis *why)
 {
     const Network *n = s->network;
@@ -279,9 +287,6 @@ int check_step(const Stepper *s, double *share, Diagnosis *why)
         const double *rate = s->derivative[l];
         double flux = 0;
         *share = radau_node[l];
-        for (int i = 0; i < n->species; ++i)
-            if (!is_signed(n, i) && s->x[l][i] < -leeway(s, i))
-                return blame_species(why, NEGATIVE_AMOUNT, i, s->x[l][i]);
         for (int r = 0; r < n->noisy_channels; ++r) flux = larger(flux, rate[r]);
         for (int r = 0, e = group_begin(n, 0, 1); r < n->noisy_channels; ++r) {
             if (rate[r] >= 0) continue;

@@ -62,7 +62,8 @@ SHARED void accept_step(Stepper *s, double time);
 /* Of the species (number -1) or a tensor, with the weights of some time within that step; or now, if they are NULL. */
 SHARED void interpolate(const Stepper *s, int number, const Stages *weights, double *out);
 
-/* A negative or undefined rate, or a negative amount, within that step. Gives the share of the step at which it is. */
+/* A species that is below zero within that step, or -1; and a negative rate. Both give the share of the step. */
+SHARED int overdrawn_species(const Stepper *s, double *share);
 SHARED int check_step(const Stepper *s, double *share, Diagnosis *why);
 
 #endif
