@@ -15,6 +15,7 @@ os.environ.pop("OPENBLAS_L2_SIZE", None)
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import against_peers
+import courses
 import on_its_own
 import paper
 import published
@@ -63,6 +64,7 @@ def main() -> None:
         "generated": lambda: against_peers.generated_models(timed.setdefault("generated", [])),
         "lambdify": paper.against_lambdify,
         "rebop": against_peers.against_rebop,
+        "courses": courses.time_courses,
         **{
             name: getattr(on_its_own, name)
             for name in ("latency", "threads", "first_answer", "second_order", "sweep", "growth")
