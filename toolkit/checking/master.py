@@ -105,7 +105,7 @@ class _Box:
         return np.asarray(2 * (deviation * response).sum(axis=0))
 
 
-def _free_species(change: Floats, spread: Floats) -> list[int]:
+def free_species(change: Floats, spread: Floats) -> list[int]:
     """Species that fix all the others, the narrowest first."""
     free: list[int] = []
     for i in map(int, np.argsort(spread, kind="stable")):
@@ -126,7 +126,7 @@ def solve_master_equation(
     """`mean` and `spread` only say where to start looking."""
     if (2 * spread.max() + 1) > MOST_STATES or mean.max() > 2**52:
         raise TooManyStates
-    free, centre = _free_species(process.moves, spread), process.nearest_state(mean)
+    free, centre = free_species(process.moves, spread), process.nearest_state(mean)
     reach = np.tile(7 * spread[free] + 2 * process.usual_reach[free] * (spread[free] > 0), (2, 1))
     box = None
     while box is None or box.edge > (_WANTED_EDGE if len(box.states) < _MANY_STATES else _COSTLY_EDGE):

@@ -75,21 +75,7 @@ class ExactProcess:
         return np.asarray(abs(self.moves).max(axis=0) + self._bursts[:, 2] @ self._bursts[:, 3:])
 
     def outcomes(self, most: int) -> tuple[NDArray[np.intp], Floats, Floats] | None:
-        """The channel, probability and change of all that an event can do; None if there are more than `most`."""
-        channels: NDArray[Any] = np.arange(len(self.change))
-        chances: NDArray[Any] = np.ones(len(self.change))
-        changes: NDArray[Any] = self.change
-        for channel, dispersion, mean, *direction in self._bursts:
-            law = scipy.stats.nbinom(1, 1 / (1 + mean)) if dispersion else scipy.stats.poisson(mean)
-            sizes = np.arange(law.isf(_RAREST_BURST) + 1 if mean else 1)
-            if len(sizes) * (channels == channel).sum() > most:
-                return None
-            copies = np.where(channels == channel, len(sizes), 1)
-            size = np.concatenate([sizes[:count] for count in copies])
-            channels, chances, changes = (np.repeat(x, copies, axis=0) for x in (channels, chances, changes))
-            chances = chances * np.where(channels == channel, law.pmf(size), 1)
-            changes = changes + size[:, None] * direction
-        return channels, chances, changes
+        return outcomes_of(self.change, self._bursts, most)
 
     def _beyond_reactions(self, shift: Floats, scale: Floats) -> Floats:
         """The least shift, in units of `scale`, that changes the conserved totals as this one does."""
@@ -129,6 +115,24 @@ class ExactProcess:
 
     def nearest_state(self, target: Floats) -> Floats:
         return nearest_state(self.moves, self.start, target)
+
+
+def outcomes_of(change: Floats, bursts: Floats, most: int) -> tuple[NDArray[np.intp], Floats, Floats] | None:
+    """The channel, probability and change of all that an event can do; None if there are more than `most`."""
+    channels: NDArray[Any] = np.arange(len(change))
+    chances: NDArray[Any] = np.ones(len(change))
+    changes: NDArray[Any] = change
+    for channel, dispersion, mean, *direction in bursts:
+        law = scipy.stats.nbinom(1, 1 / (1 + mean)) if dispersion else scipy.stats.poisson(mean)
+        sizes = np.arange(law.isf(_RAREST_BURST) + 1 if mean else 1)
+        if len(sizes) * (channels == channel).sum() > most:
+            return None
+        copies = np.where(channels == channel, len(sizes), 1)
+        size = np.concatenate([sizes[:count] for count in copies])
+        channels, chances, changes = (np.repeat(x, copies, axis=0) for x in (channels, chances, changes))
+        chances = chances * np.where(channels == channel, law.pmf(size), 1)
+        changes = changes + size[:, None] * direction
+    return channels, chances, changes
 
 
 def nearest_state(moves: Floats, start: Floats, target: Floats) -> Floats:

@@ -57,7 +57,7 @@ def check(
         seed, events: for a simulation. `events` is its budget.
         threads: by default every core. The result does not depend on it.
         progress: show a bar; by default if standard error is a terminal.
-        times, start, cells: with `times`, set the time course beside so many simulated cells instead.
+        times, start, cells: with `times`, check the time course instead. A simulation takes so many cells.
     """
     if method not in ("auto", "master", "simulation"):
         raise ArgumentError(f'method must be "auto", "master" or "simulation", not {method!r}')
@@ -67,11 +67,11 @@ def check(
     if times is None and start != "initial":
         raise ArgumentError("a start needs times: without them the stationary process is checked")
     if times is not None:
-        if omega is not None or method == "master":
-            raise ArgumentError("a time course is checked by simulation, and has no spectrum")
+        if omega is not None:
+            raise ArgumentError("a time course has no spectrum; give times or omega, not both")
         how = {"start": start, "params": params, "size": size, "units": units}
         effort = {"seed": seed, "events": events, "threads": threads, "progress": progress}
-        return check_course(model, times, core_of(model).ids(species), order, cells, how, **effort)
+        return check_course(model, times, core_of(model).ids(species), order, method, cells, how, **effort)
     names = _checked_species(model, species, order, units)
     process = ExactProcess(model, params, size)
     at: dict[str, Any] = {"params": process.params, "size": process.size}

@@ -53,6 +53,7 @@ def plot_ensemble(
     expansion: Mapping[str, Floats],
     exact: Mapping[str, Floats],
     uncertainty: Mapping[str, Floats],
+    label: str,
 ) -> Figure:
     count, ascending = min(len(species), MOST_PANELS // 4), np.argsort(times)
     with panels(path, shortened(title, len(species), count), 2 * count, 2) as all_axes:
@@ -60,8 +61,9 @@ def plot_ensemble(
             i, name = place // 2, ("mean", "variance")[place % 2]
             for order, values in reversed(list(enumerate(expansion[name]))):
                 axes.plot(times[ascending], values[i, ascending], **order_style(order))
-            style = {"color": "black", "markersize": 2.5, "linewidth": 0.8, "label": "simulation ± 2 standard errors"}
-            axes.errorbar(times, exact[name][i], 2 * uncertainty[name][i], fmt="o", **style)
+            style = {"color": "black", "markersize": 2.5, "linewidth": 0.8, "label": label}
+            bars = 2 * uncertainty[name][i] if uncertainty[name].any() else None
+            axes.errorbar(times, exact[name][i], bars, fmt="o", **style)
             _label(axes, species[i], times, name)
             _keep_scale(axes, np.append(exact[name][i], expansion[name][0, i]))
         legend_below(all_axes)

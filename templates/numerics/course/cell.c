@@ -247,6 +247,14 @@ static int run_prelude(Cell *c, const Experiment *experiment, const Prelude *pre
     return status;
 }
 
+static double read_output(Cell *c, const Job *job, const Request *request, int slot)
+{
+    const int output = output_at(job, slot), own = species_of(c->network, output);
+    if (request->molecules && own >= 0 && !is_signed(c->network, own)) return c->n[own];
+    const double offset = c->clock.set.constant[c->network->output_offset_at[output]];
+    return (offset + output_share(&c->clock.set, output, c->clock.x)) * unit_in(&c->clock.set, job, slot);
+}
+
 int simulate_cell(const CourseModel *model, const Reactions *reactions, void *workspace, const Experiment *experiment,
     const Prelude *prelude, Word *seed, double most_events, const Request *request, size_t count, const double *times,
     double *out, Account *account)
@@ -267,14 +275,8 @@ int simulate_cell(const CourseModel *model, const Reactions *reactions, void *wo
     c.h = c.span = times[count - 1];
     for (size_t t = 0; status == OK && (status = catch_up(&c.clock, count_molecules, &c, scratch)) == OK;) {
         for (; t < count && times[t] <= c.now; ++t)
-            for (int slot = 0; slot < request->n_species; ++slot) {
-                const int output = output_at(&job, slot);
-                const double value = c.clock.set.constant[c.network->output_offset_at[output]] +
-                    output_share(&c.clock.set, output, c.clock.x);
-                const int own = species_of(c.network, output),
-                          is_counted = request->molecules && own >= 0 && !is_signed(c.network, own);
-                out[slot * count + t] = is_counted ? c.n[own] : value * unit_in(&c.clock.set, &job, slot);
-            }
+            for (int slot = 0; slot < request->n_species; ++slot)
+                out[slot * count + t] = read_output(&c, &job, request, slot);
         if (t == count) break;
         const double when = find_switch(&c.clock, times[t], NULL, NULL, scratch);
         c.sampled_until = c.now;
@@ -305,5 +307,56 @@ int describe_cell(const CourseModel *model, const Reactions *r, void *workspace,
     }
     for (size_t i = 0; i < species; ++i) start[i] = is_signed(c.network, (int)i) ? c.clock.x[i] : c.n[i];
     copy(per_unit, c.per_unit, species);
+    return OK;
+}
+
+static int only_jumps(const Timetable *table, const Reactions *r)
+{
+    for (int k = 0; k < table->assignments; ++k)
+        if (table->target[k] >= 0) return 0;
+    return r->rules == 0 && table->inputs == 0;
+}
+
+/* Takes the clock through every switch and event up to `time`, and tells when the next one is due. */
+static int wind_clock(Cell *c, double time, double end, double *until, Arena scratch)
+{
+    for (int status;; *c->clock.time = *until) {
+        if ((status = catch_up(&c->clock, count_molecules, c, scratch)) != OK) return status;
+        const double when = find_switch(&c->clock, end, NULL, NULL, scratch);
+        if (when != when) return TOO_MANY_STEPS;
+        if ((*until = smaller(when, next_event(&c->clock))) > time) return OK;
+    }
+}
+
+int tabulate_cell(const CourseModel *model, const Reactions *r, void *workspace, const double *parameters, double size,
+    double time, double end, const Request *request, size_t count, const double *states, double *rates, double *outputs,
+    double *changes, double *bursts, double *until)
+{
+    Cell c;
+    Job job;
+    const Arena scratch = lay_out_cell(&c, model, r, workspace);
+    const size_t species = (size_t)c.network->species, width = species + 3;
+    if (!only_jumps(model->table, r) || !plan_job(&job, c.network, SPECTRUM, request, count, outputs))
+        return BAD_REQUEST;
+    int status = start_cell(&c, parameters, size, scratch);
+    if (status == OK && time >= 0) status = wind_clock(&c, time, end, until, scratch);
+    if (status != OK) return status;
+    const double *constant = c.clock.set.constant;
+    clear(changes, r->reactions * species);
+    clear(bursts, r->bursts * width);
+    for (int row = 0; row < r->reactions; ++row)
+        EACH_ENTRY(k, r->changes, row)
+            changes[row * species + r->changes.item[k]] = floor(constant[r->change_at[k]] + 0.5);
+    for (int b = 0; b < r->bursts; ++b) {
+        double *row = bursts + b * width;
+        row[0] = r->burst_reaction[b], row[1] = r->burst_dispersion[b], row[2] = constant[r->burst_mean_at[b]];
+        EACH_ENTRY(k, r->burst_species, b) row[3 + r->burst_species.item[k]] = r->burst_count[k];
+    }
+    for (size_t s = 0; s < count; ++s) {
+        for (size_t i = 0; i < species; ++i) c.clock.x[i] = (c.n[i] = states[s * species + i]) / c.per_unit[i];
+        r->propensities(constant, c.clock.set.size, c.clock.x, c.n, rates + s * r->reactions);
+        for (int slot = 0; slot < request->n_species; ++slot)
+            outputs[s * request->n_species + slot] = read_output(&c, &job, request, slot);
+    }
     return OK;
 }

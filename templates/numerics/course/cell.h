@@ -34,4 +34,12 @@ SHARED int simulate_cell(const CourseModel *model, const Reactions *reactions, v
 SHARED int describe_cell(const CourseModel *model, const Reactions *reactions, void *workspace,
     const double *parameters, double size, double *moves, double *start, double *per_unit);
 
+/* The laws that hold from `time` to `until`, which is past `end` if they last. A negative time means before any event.
+ * states[count][species] in molecules, with count > 0; rates[count][reactions]; outputs[count][n];
+ * changes[reactions][species]; and bursts[bursts][3 + species], with each one's reaction, dispersion, mean and
+ * direction. BAD_REQUEST if there is a rate rule, a smooth input, or an event that sets a species. */
+SHARED int tabulate_cell(const CourseModel *model, const Reactions *reactions, void *workspace,
+    const double *parameters, double size, double time, double end, const Request *request, size_t count,
+    const double *states, double *rates, double *outputs, double *changes, double *bursts, double *until);
+
 #endif
