@@ -167,7 +167,7 @@ def test_bursts():
     model, times = quick("=> b X; 2\nX => ; X\nb = 2.5; X = 0", bursts={"b": "geometric"}), np.array([0.3, 2])
     mean = 5 * (1 - np.exp(-times))
     assert_close(model.time_course(times, "X").variance, mean + 2 * 2.5**2 * (1 - np.exp(-2 * times)))
-    report = kampen.check(model, times=times, cells=20_000)
+    report = kampen.check(model, times=times, method="simulation", cells=20_000)
     for name, exact in report.exact.items():
         assert (abs(exact - report.expansion[name][0]) < 4 * report.uncertainty[name]).all()
 
