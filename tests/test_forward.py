@@ -46,6 +46,13 @@ def test_a_conserved_total_is_binomial(speed):
     assert report.details["states"] == 21
 
 
+def test_a_stiff_process_is_followed_over_evenly_spaced_times():
+    times = np.linspace(0, 3, 31)
+    report = solved("A => B; 1e6 * A\nB => A; 1e6 * B\nA => ; A\nB => ; B\nA = 5; B = 0", "B", times)
+    share = np.exp(-times) / 2 * (times > 0)
+    assert_moments(report, 10 * share, 10 * share * (1 - share))
+
+
 @pytest.mark.parametrize(("law", "square"), [("geometric", 4 + 2 * 16), ("poisson", 4 + 16)])
 def test_bursts_have_their_true_distribution(law, square):
     report = solved("=> b P; 1\nP => ; P\nb = 4; P = 0", "P", bursts={"b": law})

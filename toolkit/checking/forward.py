@@ -1,5 +1,6 @@
 """The master equation in time, on a box of states that grows until almost no probability leaves it."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ from .process import outcomes_of
 
 _WANTED_LOSS, _TOLERATED_LOSS = 1e-10, 1e-7
 _MOST_TRANSITIONS = 12_000_000  # states times outcomes, over all the laws that hold in turn
-_MOST_SWITCHES = 1000
+_MOST_SWITCHES = 400  # the clock is wound from time 0 for each, so their cost is quadratic
 _WORK, _PATIENT_WORK = 5e9, 6e10  # in entries of a sparse product, which take about a nanosecond
 _CALL_WORK, _DENSE_WORK = 1e4, 0.1  # of a call from Python, and of one multiplication in a dense product
 _MOST_DENSE_JUMPS = 1e9  # the exponential's rounding error is about this many times that of a double
@@ -149,6 +150,7 @@ class _Box:
         entries = np.append(self.kept, len(states) + np.arange(2 * len(free)))
         inside = [each[entries][:, entries] for each in jumps]
         self._generators = [(each - sparse.diags_array(each.sum(axis=0))).tocsr() for each in inside]
+        self._exponential: dict[tuple[int, float], Floats] = {}  # the last, which evenly spaced times use again
         self._start = (entries == home).astype(float)
         self._oddities = np.zeros((2, len(self._laws[0].changes)))
 
@@ -184,7 +186,9 @@ class _Box:
         if (fastest := -generator.diagonal().min()) * duration == 0:
             return probability
         if np.argmin(self._costs(time, duration)):
-            return np.asarray(np.maximum(scipy.linalg.expm(generator.toarray() * duration) @ probability, 0))
+            if (key := (self._number[time], duration)) not in self._exponential:
+                self._exponential = {key: np.maximum(scipy.linalg.expm(generator.toarray() * duration), 0)}
+            return self._exponential[key] @ probability
         # A Poisson number of steps of a Markov chain. No term is negative, so the tails keep their digits.
         step, total = sparse.eye_array(len(probability), format="csr") + generator / fastest, np.zeros_like(probability)
         weights = scipy.stats.poisson.pmf(np.arange(_most_jumps(fastest * duration)), fastest * duration)
@@ -224,8 +228,10 @@ class _Box:
         switches, count = np.array(self.process.switches), len(self.kept)
         stops = np.union1d(times, switches)
         since = switches[np.searchsorted(switches, stops, side="right") - 1].tolist()
-        durations = np.diff(stops, append=stops[-1]).tolist()
-        budget.spend(sum(min(self._costs(*step)) for step in zip(since, durations, strict=True)))
+        durations = [float(f"{gap:.12g}") for gap in np.diff(stops, append=stops[-1])]  # so that even gaps are equal
+        for step, repeats in itertools.groupby(zip(since, durations, strict=True)):
+            by_chain, by_exponential = self._costs(*step)
+            budget.spend(by_exponential if by_exponential < by_chain else by_chain * len(list(repeats)))
         probability, moments = self._settle(budget) if self.process.burn_in else self._start, []
         for time, duration in zip(since, durations, strict=True):
             outputs = self._laws[self._number[time]].outputs[self.kept]
