@@ -60,7 +60,7 @@ def simulate(
         raise ArgumentError(f"events must be a positive number, not {events!r}")
     if bursts and isinstance(source, Model):
         raise ArgumentError("a compiled model has its bursts already; give them to kampen.compile")
-    model = compile(source, order=0, bursts=bursts) if bursts else as_model(source, 0)  # type: ignore[arg-type]
+    model = compile(source, order=0, bursts=bursts) if bursts else as_model(source, 0)
     core = core_of(model)
     runner, experiments, names = runner_of(core), Experiments(core, start, params, size), core.ids(species)
     if experiments.sets.shape:
@@ -68,7 +68,7 @@ def simulate(
     if core.has_assumed_size and size is None:
         warn_of_assumed_size()
     request, ascending, doubles = runner.request(names, 0, False, units), np.unique(grid), runner.kernel.doubles
-    prelude = _prelude(runner, experiments) if experiments.starts_steady else (runner.kernel.ffi.NULL,) * 2 + (0,)
+    prelude = steady_prelude(runner, experiments) if experiments.starts_steady else (runner.kernel.ffi.NULL,) * 2 + (0,)
     seeds = np.random.SeedSequence(seed).generate_state(4 * cells, np.uint64).reshape(cells, 4)
     traces, failures, culprits = allocate((cells, len(names), len(ascending)), np.float64), dict[int, Error](), [-1, -1]
 
@@ -109,7 +109,7 @@ def _error(runner: CourseRunner, status: int, report: Any, experiments: Experime
     return runner.error(status, report, experiments, 0)
 
 
-def _prelude(runner: CourseRunner, experiments: Experiments) -> tuple[Any, Any, float]:
+def steady_prelude(runner: CourseRunner, experiments: Experiments) -> tuple[Any, Any, float]:
     """A state beside the steady one, the species that have none, and the time that it takes to forget that state."""
     kernel, state, outputs = runner.kernel, runner.about["state"], runner.core.outputs
     names = [name for name in state if name in outputs]
