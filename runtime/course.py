@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Literal, Self, TypeAlias
 
@@ -20,6 +20,8 @@ from .threads import run_on_threads
 Start: TypeAlias = Literal["initial", "steady"] | Mapping[str, ArrayLike]
 
 _BEFORE_EVENTS = 2  # as course/course.h has it
+_INLINE_WORK = 3e8  # operations; so few are done before anyone can reach for Ctrl-C, and need no thread
+_FEWEST_STEPS = 50
 _TOLERANCES = 1e-12, 1e-2
 _CAUSES = {
     "UNBOUNDED": "{species} blows up: it has reached {value:.3g}",
@@ -42,7 +44,14 @@ class Course:
     times: Floats
     mean: Floats
     covariance: Floats
-    variance: Floats
+    _is_single: bool = field(default=False, repr=False)  # it has no species axes
+
+    @property
+    def variance(self) -> Floats:
+        if self._is_single:
+            return self.covariance
+        first = self.covariance.ndim - self.times.ndim - 2
+        return np.moveaxis(self.covariance.diagonal(axis1=first, axis2=first + 1), -1, first).copy()
 
 
 class Experiments:
@@ -61,9 +70,9 @@ class Experiments:
         self.starts_steady = int(start != "initial")
         self.sets = Sets(params, size, core.parameters, is_lenient)
         self.before = Sets(start if isinstance(start, Mapping) else None, None, core.parameters, is_lenient)
-        kinds = [parameter["kind"] for parameter in core.about["parameters"] if not parameter["is_fixed"]]
-        if volumes := [name for place, name in self.before.names.items() if kinds[place] == "volume"]:
-            raise ArgumentError(f"the volume {volumes[0]} cannot change at time 0")
+        for place, name in self.before.names.items():
+            if [x["kind"] for x in core.about["parameters"] if not x["is_fixed"]][place] == "volume":
+                raise ArgumentError(f"the volume {name} cannot change at time 0")
         self.sets.broadcast_with(self.before)
 
     def before_events(self) -> Self:
@@ -80,8 +89,8 @@ class Experiments:
 
 def checked_times(times: ArrayLike) -> Floats:
     grid = as_floats(times, "times")
-    check_finite(grid, "times")
-    if grid.size and grid.min() < 0:
+    if grid.size and not (grid.min() >= 0 and grid.max() < np.inf):
+        check_finite(grid, "times")
         raise ArgumentError(f"times must not be negative, but holds {grid.min():g}; a course starts at time 0")
     return grid
 
@@ -92,28 +101,38 @@ class CourseRunner:
         self.core, self.about, self.kernel = core, part.description["course"], Kernel(part.binary, part.description)
         self._bytes, self._follow = self.kernel.function("course_workspace_size")(), self.kernel.function("time_course")
         self._idle: list[Any] = []
+        self._last_request: tuple[Any, Any] = None, None
+        self._quick_steps = int(_INLINE_WORK / self.about["step_work"])
 
     def request(self, species: Species, order: int | None, terms: bool, units: str) -> Request:
         """The core checks it, and this module has types of its own."""
         checked = self.core.request(species, order, terms, units)
-        own = checked.pointer
-        return self.kernel.request(list(checked.species), own.order, own.terms, own.molecules)
+        if (known := self._last_request)[0] is not checked:
+            own = checked.pointer
+            known = checked, self.kernel.request(list(checked.species), own.order, own.terms, own.molecules)
+            self._last_request = known
+        return known[1]
 
     def settings(self, experiments: Experiments, index: int, tolerance: float, cancel: Any) -> tuple[Any, ...]:
         """C's course, followed by what it points to."""
-        (parameters, size), (before, _) = map(self.kernel.parameters, experiments.values_at(index))
+        after, earlier = experiments.values_at(index)
+        parameters, size = self.kernel.parameters(after)
+        before = parameters if earlier == after else self.kernel.parameters(earlier)[0]
         fields = parameters, size, experiments.starts_steady, before, tolerance, cancel
         return self.kernel.new("course", fields), parameters, before
+
+    def _take_workspace(self) -> Any:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return self.kernel.ffi.from_buffer(allocate((self._bytes,), np.uint8))
 
     def share_out(self, count: int, threads: int, work: Callable[[Any, Any, int], None]) -> None:
         """Calls work(workspace, cancel, index) for each index, in a way that Ctrl-C can stop."""
         cancel, size = self.kernel.ffi.new("int *"), max(1, count // (16 * threads))
 
         def serve(first: int) -> None:
-            try:
-                workspace = self._idle.pop()
-            except IndexError:
-                workspace = self.kernel.ffi.from_buffer(allocate((self._bytes,), np.uint8))
+            workspace = self._take_workspace()
             for index in range(first, min(first + size, count)):
                 if not cancel[0]:
                     work(workspace, cancel, index)
@@ -126,16 +145,21 @@ class CourseRunner:
     ) -> tuple[Floats, Floats, list[tuple[int, Any]]]:
         """For ascending times. By set: the means, the covariances, and the status with C's report."""
         count, n, doubles = experiments.sets.count, request.n_species, self.kernel.doubles
-        mean, covariance = (
-            allocate((count, *request.term_axis, *axes, len(times)), np.float64) for axes in ((n,), (n, n))
-        )
+        mean = allocate((count, *request.term_axis, n, len(times)), np.float64)
+        covariance = allocate((count, *request.term_axis, n, n, len(times)), np.float64)
         outcomes = [(0, self.kernel.new("course_report")) for _ in range(count)]
 
-        def work(workspace: Any, cancel: Any, index: int) -> None:
+        def work(workspace: Any, cancel: Any, index: int, most_steps: int = 0) -> None:
             settings, report = self.settings(experiments, index, tolerance, cancel), outcomes[index][1]
+            settings[0].most_steps = most_steps
             arrays = doubles(times), doubles(mean[index]), doubles(covariance[index])
             outcomes[index] = self._follow(workspace, settings[0], request.pointer, len(times), *arrays, report), report
 
+        if mean.size and count == 1 and self._quick_steps > _FEWEST_STEPS:
+            work(workspace := self._take_workspace(), self.kernel.ffi.NULL, 0, self._quick_steps)
+            self._idle.append(workspace)
+            if outcomes[0][1].steps <= self._quick_steps:
+                return mean, covariance, outcomes
         if mean.size:
             self.share_out(count, threads, work)
         return mean, covariance, outcomes
@@ -158,14 +182,13 @@ class CourseRunner:
         if on_error not in ("raise", "nan"):
             raise ArgumentError(f'on_error must be "raise" or "nan", not {on_error!r}')
         if tolerance is not None and not (
-            isinstance(tolerance, Real) and _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]
+            isinstance(tolerance, float | Real) and _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]
         ):
             raise ArgumentError(f"tolerance must be from {_TOLERANCES[0]:g} to {_TOLERANCES[1]:g}, not {tolerance!r}")
         grid, request = checked_times(times), self.request(species, order, terms, units)
-        experiments, ascending = (
-            Experiments(self.core, start, params, size, on_error == "nan"),
-            np.sort(grid, axis=None),
-        )
+        experiments, ascending = Experiments(self.core, start, params, size, on_error == "nan"), grid.flatten()
+        is_ascending = not (ascending[1:] < ascending[:-1]).any()
+        ascending = ascending if is_ascending else np.sort(ascending)
         mean, covariance, outcomes = self.run(ascending, request, experiments, tolerance or 0, thread_count(threads))
         failed = [index for index, (status, _) in enumerate(outcomes) if status]
         if failed and on_error == "raise":
@@ -174,16 +197,15 @@ class CourseRunner:
             warn(message, AccuracyWarning)
         if self.core.has_assumed_size and size is None:
             warn_of_assumed_size()
-        places = slice(None) if np.array_equal(ascending, grid.ravel()) else np.searchsorted(ascending, grid.ravel())
+        if not is_ascending:
+            mean, covariance = (values[..., np.searchsorted(ascending, grid.ravel())] for values in (mean, covariance))
+        batch, is_single = experiments.sets.shape, isinstance(species, str)
 
         def arranged(values: Floats, species_axes: int) -> Floats:
-            axes = () if isinstance(species, str) else (request.n_species,) * species_axes
-            batch = experiments.sets.shape
-            values = values[..., places].reshape(batch + request.term_axis + axes + grid.shape)
-            return np.moveaxis(values, len(batch), 0) if terms else values[()]
+            values = values.reshape(batch + request.term_axis + (request.n_species,) * species_axes + grid.shape)
+            return np.moveaxis(values, len(batch), 0) if terms and batch else values[()]
 
-        variance = np.einsum("...iit->...it", covariance)
-        return Course(grid, arranged(mean, 1), arranged(covariance, 2), arranged(variance, 1))
+        return Course(grid, arranged(mean, 1 - is_single), arranged(covariance, 2 - 2 * is_single), is_single)
 
     def error(self, status: int, report: Any, experiments: Experiments, index: int, failed: int = 1) -> Error:
         name, found, sets = self.kernel.status_names[status], report.diagnosis, experiments.sets
@@ -209,7 +231,7 @@ class CourseRunner:
         return kind(text)
 
     def _warnings(self, outcomes: list[tuple[int, Any]], sets: Sets) -> Iterator[str]:
-        for bit, note in self.kernel.note_names.items():
+        for bit, note in self.kernel.note_names.items() if any(report.notes for _, report in outcomes) else ():
             noted = [index for index, (status, report) in enumerate(outcomes) if not status and report.notes & bit]
             if not noted:
                 continue

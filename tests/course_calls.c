@@ -8,7 +8,7 @@ int main(void)
 {
     const double times[] = {10, 0, 4.5}, ascending[] = {0, 4.5, 10};
     const model_request request = {MODEL_ORDER, 0, 0, 3, NULL};
-    model_course course = {NULL, 50, 0, NULL, 0, NULL};
+    model_course course = {NULL, 50, 0, NULL, 0, NULL, 0};
     model_course_report report;
     unsigned long long seed[] = {1, 2, 3, 0x9e3779b97f4a7c15u};
     double mean[9], covariance[27];

@@ -28,8 +28,7 @@ def course_context(course: CoursePlan) -> dict[str, Any]:
     model = Descriptor("model_")
     model.table("tensor_order", (tensor.order for tensor in tensors))
     model.table("stationary_tensor", (numbers.get((tensor.rank, tensor.order), -1) for tensor in tensors))
-    step_work = 1e5 + 3000 * plan.expansion.program.values_length
-    model.fields["most_steps"] = int(min(_MOST_STEPS, max(_FEWEST_STEPS, _WORK / step_work)))
+    model.fields["most_steps"] = int(min(_MOST_STEPS, max(_FEWEST_STEPS, _WORK / course.step_work)))
     return {
         "network": {
             "p": PREFIX,

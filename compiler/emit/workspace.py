@@ -6,6 +6,7 @@ from ..plan.program_tables import SCRATCH_BUFFERS
 
 _PACK = 8  # doubles in the widest
 _PACKED_SPECIES = 32  # the most for which the linear noise approximation runs in packs
+_RECORD = 1100  # doubles, for the rows that are written at once
 _STAGES, _WAITING_EVENTS = 8, 256
 _OVERHEAD = 20_000  # bytes, for the engine's own structures and for aligning each array
 
@@ -35,7 +36,5 @@ def course_workspace_bytes(course: CoursePlan, constants: int) -> int:
     packs = 2 * constants + len(plan.laws.free) + 2 * state + 2 * len(plan.jacobian) + species
     stages = (_STAGES + 1) * (program.values_length + len(plan.derivatives) + state)
     unknown = (1 + 3 * _STAGES + 3 * 2 * _STAGES) * program.scratch_length
-    matrices = (
-        (14 + plan.options.order) * species**2 + 60 * species + sum(1 + len(s.slopes) for s in plan.laws.switches)
-    )
-    return 8 * (_PACK * packs + constants + clock + stages + unknown + matrices) + _OVERHEAD
+    matrices = 20 * species**2 + 60 * species + sum(1 + len(s.slopes) for s in plan.laws.switches)
+    return 8 * (_PACK * packs + constants + clock + stages + unknown + matrices + _RECORD) + _OVERHEAD

@@ -34,6 +34,11 @@ class CoursePlan:
     events: list[TimedEvent]
     inputs: list[Node]  # the smooth functions of time in the laws
 
+    @property
+    def step_work(self) -> float:
+        """Roughly, the operations of one step."""
+        return 1e5 + 3000 * self.whole.expansion.program.values_length
+
 
 def plan_course(network: Network, options: Options) -> CoursePlan:
     whole = plan_kernels(timed_process(network, options), replace(options, points=2, method="eigen"), is_timed=True)

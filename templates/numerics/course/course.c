@@ -28,7 +28,7 @@ typedef struct {
     Account *account;
     Cancel cancel;
     double h, end, stalls; /* the next step, the last time that is asked for, and the rounding so far */
-    int forced;
+    int most_steps, forced;
     /* The largest change that such a step has made, and the time and the fastest channel there. */
     struct {
         double change, time;
@@ -148,12 +148,11 @@ static int blame_steps(Course *c)
 static int write_rows(Course *c, double time, int is_in_step, Arena scratch)
 {
     const Job *job = &c->record.mean;
-    for (; c->row < job->count && job->grid[c->row] >= *c->clock.time &&
-        (is_in_step ? job->grid[c->row] < time : job->grid[c->row] == time);
-        ++c->row) {
-        const Stages weights =
-            weights_within(is_in_step ? (job->grid[c->row] - *c->clock.time) / c->stepper.collocation.h : 0);
-        if (!record_row(&c->record, &c->stepper, c->row, is_in_step ? &weights : NULL, scratch))
+    for (size_t count = ROWS_AT_ONCE; count == ROWS_AT_ONCE; c->row += count) {
+        const double *grid = job->grid + c->row;
+        for (count = 0; count < ROWS_AT_ONCE && c->row + count < job->count; ++count)
+            if (is_in_step ? grid[count] < *c->clock.time || grid[count] >= time : grid[count] != time) break;
+        if (count > 0 && !record_rows(&c->record, &c->stepper, c->row, count, is_in_step, scratch))
             return blame_nothing(&c->clock.why, NOT_FINITE);
     }
     return OK;
@@ -192,7 +191,7 @@ static int find_step(Course *c, double *stop, Arena scratch)
         const double error = attempt_step(s, h, is_shortest ? DBL_MAX : 1, scratch);
         const double factor =
             is_finite(error) ? STEP_MARGIN * pow(error + DBL_MIN, -1.0 / RADAU_STAGES) : CUT_ON_FAILURE;
-        if (++c->account->steps > c->model->most_steps) return blame_steps(c);
+        if (++c->account->steps > c->most_steps) return blame_steps(c);
         if (error <= 1 || is_shortest) {
             c->forced = error <= 1 && c->h > shortest ? 0 : c->forced + 1;
             if (!is_finite(error) || c->forced > MOST_FORCED) return explain_stop(c);
@@ -332,6 +331,7 @@ int follow_course(const CourseModel *model, void *workspace, const Experiment *e
     const size_t first_part = model->stationary->workspace_bytes;
     Arena arena = arena_of((char *)workspace + first_part, model->workspace_bytes - first_part);
     c.model = model;
+    c.most_steps = experiment->most_steps > 0 ? experiment->most_steps : model->most_steps;
     c.account = account;
     c.cancel = experiment->cancel;
     lay_out_clock(&c.clock, model->table, &arena);

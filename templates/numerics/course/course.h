@@ -26,6 +26,7 @@ typedef struct {
     const double *before;
     double tolerance;
     Cancel cancel;
+    int most_steps;
 } Experiment;
 
 typedef struct {

@@ -4,91 +4,122 @@
 
 #define UNSEEN 1e-4 /* of a species' peak, or of its variance's: a smaller term breaks nothing that can be seen */
 
-static double output_covariance(const Set *set, int first, int second, const double *matrix)
-{
-    const Network *n = set->network;
-    double sum = 0;
-    EACH_ENTRY(k, n->output_species, first)
-        sum += set->constant[n->output_weight_at[k]] *
-            output_share(set, second, matrix + n->output_species.item[k] * n->species);
-    return sum;
-}
-
 static void note_onset(Record *r, Onset *onset, int note, double time, int culprit)
 {
     if (!(r->notes & note) || time < onset->time) onset->time = time, onset->culprit = culprit;
     r->notes |= note;
 }
 
-/* Each term of the mean, for one point, or of the covariance, for two, at size 1. Zeros where there is none. */
-static const double *terms_at(const Stepper *s, int points, const Stages *weights, Arena *scratch)
+/* Some rows that lie in one step, with each stage's weight at their times. */
+typedef struct {
+    size_t first, count;
+    int is_in_step; /* if not, they are all now */
+    double weight[RADAU_STAGES][ROWS_AT_ONCE];
+} Window;
+
+/* A number now, and how far it has risen at each stage. */
+typedef struct {
+    double start, rise[RADAU_STAGES];
+} Knots;
+
+/* Adds an entry of term k of the mean, for one point, or of the covariance, for two. */
+static inline void add_knots(
+    const Stepper *s, const Window *w, int points, int k, size_t entry, double weight, Knots *knots)
 {
-    const size_t entries = raised((size_t)s->network->species, points);
-    double *terms = TAKE(scratch, double, (s->order + 1) * entries);
-    for (int k = 0; k <= s->order; ++k) {
-        const int number = equal_times(s->network, points, k)->tensor;
-        if (number >= 0 || (points == 1 && k == 0)) interpolate(s, number, weights, terms + k * entries);
-        else clear(terms + k * entries, entries);
+    const int number = equal_times(s->network, points, k)->tensor;
+    if (number < 0 && (points > 1 || k > 0)) return;
+    const size_t at = number < 0 ? entry : s->network->program.tensors[number].offset + entry;
+    const double start = number < 0 ? s->clock->x[at] : s->values[at];
+    knots->start += weight * start;
+    for (int l = 0; l < RADAU_STAGES && w->is_in_step; ++l)
+        knots->rise[l] += weight * ((number < 0 ? s->x[l] : s->tensors[l].values)[at] - start);
+}
+
+/* Fills whole Packs. Says whether all is finite. */
+static inline int trace_knots(const Window *w, const Knots *knots, double *values)
+{
+    Mask all_finite = everywhere(1);
+    for (size_t t = 0; t < w->count; t += PACK) {
+        Pack rise = spread(0);
+        UNROLLED for (int l = 0; l < RADAU_STAGES; ++l) rise += knots->rise[l] * load_pack(w->weight[l] + t);
+        store_pack(values + t, knots->start + rise);
+        all_finite &= are_finite(knots->start + rise);
     }
-    return terms;
+    return !anywhere(unless(all_finite));
 }
 
-static int is_broken(const Stepper *s, const double *terms, size_t stride, double peak, double per_size)
+static void watch_series_in_time(Record *r, const Stepper *s, const Window *w, int points, int species, Arena scratch)
 {
-    double series[MOST_ORDER + 1], weight = 1, most = 0;
-    for (int k = 0; k <= s->order; ++k, weight *= per_size) {
-        series[k] = weight * terms[k * stride];
-        if (k > 0) most = larger(most, fabs(series[k]));
+    double *terms = TAKE(&scratch, double, (s->order + 1) * ROWS_AT_ONCE), weight = 1;
+    const double peak = points == 1 ? s->peak[species] : s->peak_variance[species];
+    for (int k = 0; k <= s->order; ++k, weight /= s->clock->set.size) {
+        Knots knots = {0, {0}};
+        add_knots(
+            s, w, points, k, (size_t)(points == 1 ? species : species * s->network->species + species), weight, &knots);
+        trace_knots(w, &knots, terms + k * ROWS_AT_ONCE);
     }
-    return most > UNSEEN * peak && note_on_series(s->order, series);
+    for (size_t t = 0; t < w->count; ++t) {
+        double series[MOST_ORDER + 1], most = 0;
+        for (int k = 0; k <= s->order; ++k) series[k] = terms[k * ROWS_AT_ONCE + t];
+        for (int k = 1; k <= s->order; ++k) most = larger(most, fabs(series[k]));
+        if (most > UNSEEN * peak && note_on_series(s->order, series))
+            note_onset(
+                r, &r->breakdown, NOTE_BREAKDOWN, r->mean.grid[w->first + t], s->network->species_output[species]);
+    }
 }
 
-static void watch_series_in_time(
-    Record *r, const Stepper *s, double time, const double *means, const double *covariances)
-{
-    const Network *n = s->network;
-    const size_t species = (size_t)n->species;
-    for (int slot = 0; slot < r->mean.request.n_species && s->order > 0; ++slot)
-        EACH_ENTRY(k, n->output_species, output_at(&r->mean, slot)) {
-            const int i = n->output_species.item[k];
-            const double per_size = 1 / s->clock->set.size;
-            if ((!is_signed(n, i) && is_broken(s, means + i, species, s->peak[i] + s->size[i], per_size)) ||
-                is_broken(s, covariances + i * species + i, species * species,
-                    s->peak_variance[i] + covariances[i * species + i], per_size))
-                note_onset(r, &r->breakdown, NOTE_BREAKDOWN, time, n->species_output[i]);
-        }
-}
-
-static inline int put_term(const Job *job, int k, size_t at, double value)
-{
-    double *target = term_in(job, k) + at;
-    return is_finite(*target = k == 0 || job->request.terms ? value : *target + value);
-}
-
-int record_row(Record *r, const Stepper *s, size_t t, const Stages *weights, Arena scratch)
+/* Of one slot's mean, if `other` is -1, or of its covariance with another. Returns whether it is finite. */
+static int write_curve(const Job *job, const Stepper *s, const Window *w, int slot, int other)
 {
     const Set *set = &s->clock->set;
     const Network *n = s->network;
-    const size_t slots = (size_t)r->mean.request.n_species, count = r->mean.count, species = (size_t)n->species;
-    const double *means = terms_at(s, 1, weights, &scratch), *covariances = terms_at(s, 2, weights, &scratch);
-    double weight = 1;
+    const Lists lists = n->output_species;
+    const size_t slots = (size_t)job->request.n_species;
+    const int first = output_at(job, slot);
+    double scale = unit_in(set, job, slot) * (other < 0 ? 1 : unit_in(set, job, other) / set->size),
+           values[ROWS_AT_ONCE];
+    Knots knots = {other < 0 ? scale * set->constant[n->output_offset_at[first]] : 0, {0}};
     int all_finite = 1;
-    watch_series_in_time(r, s, r->mean.grid[t], means, covariances);
-    for (int k = 0; k <= s->order; ++k, weight /= set->size)
-        for (size_t i = 0; i < slots; ++i) {
-            const int first = output_at(&r->mean, (int)i);
-            const double scale = weight * unit_in(set, &r->mean, (int)i),
-                         offset = k ? 0 : set->constant[n->output_offset_at[first]];
-            const double per_size = scale / set->size;
-            all_finite &=
-                put_term(&r->mean, k, i * count + t, scale * (offset + output_share(set, first, means + k * species)));
-            for (size_t j = i; j < slots && r->covariance.out; ++j) {
-                const double value = per_size * unit_in(set, &r->mean, (int)j) *
-                    output_covariance(set, first, output_at(&r->mean, (int)j), covariances + k * species * species);
-                all_finite &= put_term(&r->covariance, k, (i * slots + j) * count + t, value);
-                if (j > i) put_term(&r->covariance, k, (j * slots + i) * count + t, value);
-            }
+    for (int k = 0; k <= s->order; ++k, scale /= set->size) {
+        EACH_ENTRY(a, lists, first) {
+            const double weight = scale * set->constant[n->output_weight_at[a]];
+            if (other < 0) add_knots(s, w, 1, k, (size_t)lists.item[a], weight, &knots);
+            else
+                EACH_ENTRY(b, lists, output_at(job, other))
+                    add_knots(s, w, 2, k, (size_t)(lists.item[a] * n->species + lists.item[b]),
+                        weight * set->constant[n->output_weight_at[b]], &knots);
         }
+        if (k < s->order && !job->request.terms) continue;
+        all_finite &= trace_knots(w, &knots, values);
+        copy(term_in(job, k) + (other < 0 ? (size_t)slot : slot * slots + other) * job->count + w->first, values,
+            w->count);
+        if (other > slot) copy(term_in(job, k) + (other * slots + slot) * job->count + w->first, values, w->count);
+        memset(&knots, 0, sizeof knots);
+    }
+    return all_finite;
+}
+
+int record_rows(Record *r, const Stepper *s, size_t first, size_t count, int is_in_step, Arena scratch)
+{
+    const Network *n = s->network;
+    const int slots = r->mean.request.n_species;
+    Window *w = TAKE_ZEROS(&scratch, Window, 1);
+    int all_finite = 1;
+    w->first = first;
+    w->count = count;
+    w->is_in_step = is_in_step;
+    for (size_t t = 0; t < count && is_in_step; ++t) {
+        const Stages weights = weights_within((r->mean.grid[first + t] - *s->clock->time) / s->collocation.h);
+        for (int l = 0; l < RADAU_STAGES; ++l) w->weight[l][t] = weights.at[l];
+    }
+    for (int slot = 0; slot < slots; ++slot) {
+        all_finite &= write_curve(&r->mean, s, w, slot, -1);
+        for (int other = slot; other < slots && r->covariance.out; ++other)
+            all_finite &= write_curve(&r->covariance, s, w, slot, other);
+        EACH_ENTRY(k, n->output_species, output_at(&r->mean, slot))
+            for (int points = 1 + is_signed(n, n->output_species.item[k]); points <= 2 && s->order > 0; ++points)
+                watch_series_in_time(r, s, w, points, n->output_species.item[k], scratch);
+    }
     return all_finite;
 }
 

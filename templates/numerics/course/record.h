@@ -17,8 +17,10 @@ typedef struct {
     Onset breakdown, threshold, negative;
 } Record;
 
-/* Row t of the results, with weights as `interpolate` takes them. Returns whether all of it is finite. */
-SHARED int record_row(Record *r, const Stepper *s, size_t t, const Stages *weights, Arena scratch);
+#define ROWS_AT_ONCE 64
+
+/* Up to so many rows of the results: within the step that has been tried, or now. Returns whether all is finite. */
+SHARED int record_rows(Record *r, const Stepper *s, size_t first, size_t count, int is_in_step, Arena scratch);
 
 /* After each step: whether the fluctuations reach a place where a law changes branch. */
 SHARED void watch_branches(Record *r, const Stepper *s, Arena scratch);

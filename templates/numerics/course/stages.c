@@ -14,6 +14,10 @@
                          */
 #define WORST_STALL 1e-5 /* with more, a shorter step has less */
 #define NOISY_ESTIMATE 10.0 /* times the stall is what rounding alone adds to a step's error */
+/* The eigenbasis spares the back-substitution. Its errors only slow the iteration, as long as they are small. */
+#define MODES_WORTH_DIAGONAL 8
+#define MILD_STIFFNESS 1e4 /* step x fastest rate */
+#define FAIR_CONDITION 100.0
 #define MIDDLE_STAGE (RADAU_STAGES / 2)
 
 #define EACH_STAGE(l) AS_VECTOR for (int l = 0; l < RADAU_STAGES; ++l)
@@ -26,7 +30,8 @@ void lay_out_collocation(Collocation *c, const Set *set, const double *size, Are
     c->jacobian = TAKE(arena, Stages, n->jacobian_entries);
     lay_out_state(&c->state, set, arena);
     lay_out_schur(&c->schur, n->independent, arena);
-    lay_out_basis(&c->basis, n->species, n->independent, arena);
+    lay_out_basis(&c->triangular, n->species, n->independent, arena);
+    lay_out_basis(&c->diagonal, n->species, n->independent, arena);
     memset(c->state.is_dead, 0, n->species * sizeof *c->state.is_dead);
 }
 
@@ -63,7 +68,10 @@ static int build_basis(Collocation *c, Arena scratch)
         for (int b = 0; b < m; ++b) c->schur.form[a * m + b] *= scale[b] / scale[a];
     if (!decompose(&c->schur, scratch)) return 0;
     const Coordinates coordinates = {n->species, m, n->laws, s->independent, s->dependent, s->link, scale};
-    build_schur_basis(&c->basis, &c->schur, &coordinates);
+    build_schur_basis(&c->triangular, &c->schur, &coordinates);
+    const int is_diagonal = m >= MODES_WORTH_DIAGONAL && c->h * c->fastest < MILD_STIFFNESS &&
+        build_eigenbasis(&c->diagonal, &c->triangular, &c->schur, &coordinates, FAIR_CONDITION, scratch);
+    c->basis = is_diagonal ? &c->diagonal : &c->triangular;
     return c->has_basis = 1;
 }
 
@@ -126,26 +134,31 @@ static INLINED double weight_of(const Unknown *u, size_t e)
     return 1 / (u->allowance[e] + larger(fabs(u->start[e]), fabs(u->start[e] + u->increment[e].at[RADAU_STAGES - 1])));
 }
 
-/* Leaves the correction in place of the slope. */
+/* Leaves the correction in place of the slope. The basis is changed while the stages are still real. */
 static void correct_by_newton(Collocation *c, Unknown *u, Arena scratch)
 {
-    const Kronecker sum = {&c->basis, NULL, NULL};
-    Lanes *wide = TAKE(&scratch, Lanes, u->entries), shift = {{0}, {0}};
+    const size_t count = raised((size_t)c->basis->modes, u->rank);
+    Lanes *wide = TAKE(&scratch, Lanes, count), shift = {{0}, {0}};
+    Stages *modes = TAKE(&scratch, Stages, u->entries);
     add_lanes(1 / c->h, &radau_pole, &shift);
     for (size_t e = 0; e < u->entries; ++e) {
-        Stages residual = stage_product(radau_derivative, -1 / c->h, u->increment + e);
+        const Stages rise = stage_product(radau_derivative, -1 / c->h, u->increment + e);
+        add_stages(1, &rise, u->slope + e);
+    }
+    change_basis(c->basis, INTO_MODES, u->rank, RADAU_STAGES, (double *)u->slope, (double *)modes, scratch);
+    for (size_t e = 0; e < count; ++e) {
         Lanes decoupled = {{0}, {0}};
-        add_stages(1, u->slope + e, &residual);
-        UNROLLED for (int k = 0; k < RADAU_STAGES; ++k) add_lanes(residual.at[k], radau_decouple + k, &decoupled);
+        UNROLLED for (int k = 0; k < RADAU_STAGES; ++k) add_lanes(modes[e].at[k], radau_decouple + k, &decoupled);
         wide[e] = decoupled;
     }
-    solve_kronecker(&sum, u->rank, &shift, 0, flat(wide), scratch);
-    for (size_t e = 0; e < u->entries; ++e) {
+    solve_in_basis(c->basis, u->rank, &shift, wide);
+    for (size_t e = 0; e < count; ++e) {
         Stages coupled = {{0}};
         UNROLLED for (int k = 0; k < RADAU_STAGES; ++k) EACH_STAGE(l) coupled.at[l] +=
             radau_couple[k].re[l] * wide[e].re[k] - radau_couple[k].im[l] * wide[e].im[k];
-        u->slope[e] = coupled;
+        modes[e] = coupled;
     }
+    change_basis(c->basis, FROM_MODES, u->rank, RADAU_STAGES, (double *)modes, (double *)u->slope, scratch);
 }
 
 /* Returns the largest relative change, which is not finite if any is not. */
@@ -197,11 +210,12 @@ double step_error(const Collocation *c, const Unknown *u)
     return worst / larger(c->tolerance, NOISY_ESTIMATE * u->rounding);
 }
 
+/* Lagrange's polynomials, whose leading coefficients the table has in Chebyshev's scale. */
 Stages weights_within(double share)
 {
     Stages weights;
-    EACH_STAGE(l) weights.at[l] = share / radau_node[l];
-    for (int k = 0; k < RADAU_STAGES; ++k)
-        EACH_STAGE(l) weights.at[l] *= l == k ? 1 : (share - radau_node[k]) / (radau_node[l] - radau_node[k]);
+    EACH_STAGE(l) weights.at[l] = share * radau_last_coefficient[l] * (1 << (2 * RADAU_STAGES - 1));
+    UNROLLED for (int k = 0; k < RADAU_STAGES; ++k) EACH_STAGE(l) weights.at[l] *=
+        radau_node[l] == radau_node[k] ? 1 : share - radau_node[k];
     return weights;
 }

@@ -20,7 +20,8 @@ typedef struct {
     const double *size; /* of each species, by which the Schur form is scaled */
     State state;
     Schur schur;
-    Basis basis;
+    Basis triangular, diagonal;
+    const Basis *basis; /* one of those */
     int has_basis;
 } Collocation;
 

@@ -253,20 +253,6 @@ void accept_step(Stepper *s, double time)
     *s->clock->time = time;
 }
 
-void interpolate(const Stepper *s, int number, const Stages *weights, double *out)
-{
-    const size_t entries = number < 0 ? (size_t)s->network->species : entries_of(s->tensors, number);
-    const double *restrict start = number < 0 ? s->clock->x : tensor_now(s, number);
-    double *restrict sum = out;
-    clear(sum, entries);
-    for (int l = 0; l < RADAU_STAGES && weights; ++l) {
-        const double *restrict stage = number < 0 ? s->x[l] : values_of(s->tensors + l, number),
-                               weight = weights->at[l];
-        for (size_t e = 0; e < entries; ++e) sum[e] += weight * (stage[e] - start[e]);
-    }
-    add_scaled(entries, 1, start, sum);
-}
-
 static inline double leeway(const Stepper *s, int i)
 {
     return OVERDRAFT * (s->peak[i] + s->size[i]) + COMMON_FLOOR * s->largest / s->clock->set.volume[i];

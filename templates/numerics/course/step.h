@@ -59,9 +59,6 @@ SHARED int regrows_from_floor(Stepper *s, Arena scratch);
 /* Moves to the end of that step, which is at this time. */
 SHARED void accept_step(Stepper *s, double time);
 
-/* Of the species (number -1) or a tensor, with the weights of some time within that step; or now, if they are NULL. */
-SHARED void interpolate(const Stepper *s, int number, const Stages *weights, double *out);
-
 /* A species that is below zero within that step, or -1; and a negative rate. Both give the share of the step. */
 SHARED int overdrawn_species(const Stepper *s, double *share);
 SHARED int check_step(const Stepper *s, double *share, Diagnosis *why);

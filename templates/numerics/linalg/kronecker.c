@@ -23,6 +23,14 @@ static void apply_on_all_axes(int rows, int columns, const double *matrix, const
     }
 }
 
+void change_basis(const Basis *b, int how, int rank, int width, const double *in, double *out, Arena scratch)
+{
+    double *between = TAKE(&scratch, double, raised((size_t)b->species, rank) * width);
+    if (how == FROM_MODES)
+        apply_on_all_axes(b->species, b->modes, b->from, b->from_transposed, rank, width, in, between, out);
+    else apply_on_all_axes(b->modes, b->species, b->to, b->to_transposed, rank, width, in, between, out);
+}
+
 /* Back-substitution along the first axis, each step of which is the same problem with one axis fewer. */
 static void substitute_lanes(const Basis *b, int rank, const Lanes *shift, Complex pole, Lanes *x)
 {
@@ -77,12 +85,10 @@ static void solve_once(const Basis *b, int rank, const Lanes *shift, double *x, 
     const int width = shift ? WIDE : 1;
     const size_t count = raised((size_t)b->species, rank) * width;
     double *modes = TAKE(&scratch, double, count);
-    const Arena beyond_modes = scratch; /* the solve and the changes of basis take turns */
-    double *between = TAKE(&scratch, double, count);
-    apply_on_all_axes(b->modes, b->species, b->to, b->to_transposed, rank, width, x, between, modes);
+    change_basis(b, INTO_MODES, rank, width, x, modes, scratch);
     if (shift) solve_in_basis(b, rank, shift, (Lanes *)modes);
-    else solve_real_in_basis(b, rank, modes, beyond_modes);
-    apply_on_all_axes(b->species, b->modes, b->from, b->from_transposed, rank, width, modes, between, x);
+    else solve_real_in_basis(b, rank, modes, scratch);
+    change_basis(b, FROM_MODES, rank, width, modes, x, scratch);
 }
 
 /* residual += (J (+) .. (+) J - shift) x */

@@ -14,7 +14,11 @@ typedef struct {
  * rounding of fast modes over slow ones, and that of imaginary parts over real ones. */
 SHARED void solve_kronecker(const Kronecker *sum, int rank, const Lanes *shift, int rounds, double *x, Arena scratch);
 
-/* The same for Lanes that are already in the real basis. */
+/* Takes every axis of a tensor INTO_MODES of the real basis, or FROM_MODES. `out` has room for all species. */
+SHARED void change_basis(
+    const Basis *basis, int how, int rank, int width, const double *in, double *out, Arena scratch);
+
+/* A solve for Lanes that are already in the real basis. */
 SHARED void solve_in_basis(const Basis *basis, int rank, const Lanes *shift, Lanes *x);
 
 /* Applies a rows by columns matrix to the middle axis of in[before][columns][after]. */
