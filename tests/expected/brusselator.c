@@ -502,6 +502,8 @@ static const Network this_network = {
     .plain_outputs = 2,
     .order = 1,
     .points = 2,
+    .noisy_channels = 4,
+    .is_timed = 0,
     .is_linear = 0,
     .most_steps = 200000,
     .default_parameters = brusselator_parameter_defaults,
@@ -563,10 +565,10 @@ CHECK_WHEN_COMPILING(statuses_agree,
     AGREES(BAD_INITIAL_VALUE) && AGREES(BAD_STOICHIOMETRY) && AGREES(UNSTABLE) && AGREES(OSCILLATING) &&
     AGREES(UNBOUNDED) && AGREES(NO_STEADY_STATE) && AGREES(NEGATIVE_AMOUNT) && AGREES(NEGATIVE_RATE) &&
     AGREES(UNDEFINED_RATE) && AGREES(NOT_SMOOTH) && AGREES(NOT_FINITE) && AGREES(TOO_LONG) && AGREES(CANCELLED) &&
-    AGREES(NEUTRAL) && AGREES(UNDECIDED));
+    AGREES(NEUTRAL) && AGREES(UNDECIDED) && AGREES(TIMED) && AGREES(TOO_MANY_STEPS) && AGREES(BAD_EVENT));
 CHECK_WHEN_COMPILING(notes_agree,
     AGREES(NOTE_EXTINCT) && AGREES(NOTE_BREAKDOWN) && AGREES(NOTE_ROUNDING) && AGREES(NOTE_NET_RATE) &&
-    AGREES(NOTE_UNSTEADY) && AGREES(NOTE_THRESHOLD));
+    AGREES(NOTE_UNSTEADY) && AGREES(NOTE_THRESHOLD) && AGREES(NOTE_NEGATIVE));
 CHECK_WHEN_COMPILING(quantities_agree,
     AGREES(EIGENVALUES) && AGREES(MEAN) && AGREES(COVARIANCE) && AGREES(SPECTRUM) && AGREES(CROSS_SPECTRUM) &&
     AGREES(CORRELATION) && AGREES(CUMULANT) && AGREES(POLYSPECTRUM) && AGREES(VARIANCE));
@@ -629,6 +631,9 @@ const char *brusselator_status_message(int status)
     case CANCELLED: return "the batch was cancelled";
     case NEUTRAL: return "the steady state is neutral: nothing pulls a fluctuation back";
     case UNDECIDED: return "the search could not tell where the rate equations go";
+    case TIMED: return "the model has timed inputs, so it has a time course and no stationary quantities";
+    case TOO_MANY_STEPS: return "the time course took too many steps";
+    case BAD_EVENT: return "an event has a bad delay or value, or is triggered too often";
     default: return "unknown status";
     }
 }
@@ -721,5 +726,400 @@ int brusselator_run_diagram(void *workspace, const brusselator_request *given, c
     Request request;
     return diagram_in_workspace(workspace, as_request(given, &request), &program, goals, n_tensors, arena, values_length,
         scratch_length, count, omegas, out);
+}
+#endif
+
+/* ---- The network in time. Its state has every species, and then the time and the held values. ---- */
+
+/* ---- Structure. The declaration of Network says what each table is. ---- */
+
+static const int the_timed_changes_start[] = {0, 1, 2, 4, 6};
+static const int the_timed_changes[] = {0, 0, 0, 1, 0, 1};
+static const int the_timed_channel_reaction[] = {0, 1, 2, 3};
+static const int the_timed_law_species_start[] = {0};
+static const int the_timed_law_species[] = {0};
+static const int the_timed_output_species_start[] = {0, 1, 2};
+static const int the_timed_output_species[] = {0, 1};
+static const int the_timed_species_output[] = {0, 1};
+static const int the_timed_output_is_countable[] = {1, 1};
+static const int the_timed_output_is_steady[] = {1, 1};
+static const int the_timed_parameter_may_be_infinite[] = {0, 0, 0, 0};
+static const int the_timed_switch_species_start[] = {0};
+static const int the_timed_switch_species[] = {0};
+static const int the_timed_switch_channel[] = {0};
+static const int the_timed_parameter_at[] = {0, 1, 2, 3};
+static const int the_timed_initial_at[] = {2, 3};
+static const int the_timed_volume_at[] = {4, 4};
+static const int the_timed_jump_at[] = {4, 5, 5, 4, 4, 5};
+static const int the_timed_law_weight_at[] = {0};
+static const int the_timed_output_weight_at[] = {4, 4};
+static const int the_timed_output_offset_at[] = {6, 6};
+static const int the_timed_output_volume_at[] = {4, 4};
+static const int the_timed_jacobian_row[] = {0, 0, 1, 1};
+static const int the_timed_jacobian_column[] = {0, 1, 0, 1};
+static const int the_timed_elimination_order[] = {0, 1};
+static const int the_timed_elimination_rows_start[] = {0, 2, 4};
+static const int the_timed_elimination_rows[] = {0, 1, 0, 1};
+static const int the_timed_elimination_diagonal[] = {0, 3};
+static const int the_timed_elimination_jacobian_entry[] = {0, 1, 2, 3};
+static const int the_timed_derivative_start[] = {0, 4, 8, 10, 11, 12, 14, 14, 14};
+static const int the_timed_derivative_channel[] = {0, 1, 2, 3, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3};
+static const int the_timed_derivative_species[] = {
+    -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, 0, -1, -1, 0, -1, -1, 0, -1, -1, 1, -1, -1, 0, 0, -1, 0, 1, -1,
+    0, 0, 1, -1, -1, -1, 0, -1, -1, 1, -1, -1,
+};
+static const int the_timed_curved_place[] = {0, -1};
+static const int the_timed_steps[] = {0, 1, 0, 1, 2, 3};
+
+/* ---- The expansion ----
+ * K(m, k; legs) is term k of the cumulant of m copies of the state with the given earlier legs.
+ * V(l, u, s) is the vertex with l jumps and u derivatives, from the part of the propensities that carries size^-s. */
+
+static const Tensor timed_expansion_tensors[] = {
+    {2, 0, 1, 1, 0, 1, 0}, /* K(2, 0) */
+    {1, 0, 1, 1, 1, 2, 8}, /* K(1, 1) */
+    {3, 0, 1, 1, 3, 3, 16}, /* K(3, 0) */
+    {2, 0, 1, 1, 6, 7, 24}, /* K(2, 1) */
+};
+static const Term timed_expansion_terms[] = {
+    {0, 2, 0, 0, 1, 1, 0, 0}, /* K(2, 0) += V(2, 0, 0) */
+    {0, 1, 2, 0, 1, 2, 0, 1}, /* K(1, 1) += 1/2 V(1, 2, 0) K(2, 0) */
+    {0, 1, 0, 1, 1, 1, 1, 0}, /* K(1, 1) += V(1, 0, 1) */
+    {0, 3, 0, 0, 1, 1, 1, 0}, /* K(3, 0) += V(3, 0, 0) */
+    {0, 2, 1, 0, 3, 1, 1, 1}, /* K(3, 0) += 3 V(2, 1, 0) K(2, 0) */
+    {0, 1, 2, 0, 3, 1, 2, 2}, /* K(3, 0) += 3 V(1, 2, 0) K(2, 0) K(2, 0) */
+    {0, 2, 1, 0, 1, 1, 4, 1}, /* K(2, 1) += V(2, 1, 0) K(1, 1) */
+    {0, 1, 2, 0, 2, 1, 5, 2}, /* K(2, 1) += 2 V(1, 2, 0) K(1, 1) K(2, 0) */
+    {0, 1, 2, 0, 1, 1, 7, 1}, /* K(2, 1) += V(1, 2, 0) K(3, 0) */
+    {0, 2, 2, 0, 1, 2, 8, 1}, /* K(2, 1) += 1/2 V(2, 2, 0) K(2, 0) */
+    {0, 1, 3, 0, 1, 1, 9, 2}, /* K(2, 1) += V(1, 3, 0) K(2, 0) K(2, 0) */
+    {0, 2, 0, 1, 1, 1, 11, 0}, /* K(2, 1) += V(2, 0, 1) */
+    {0, 1, 1, 1, 2, 1, 11, 1}, /* K(2, 1) += 2 V(1, 1, 1) K(2, 0) */
+};
+static const Factor timed_expansion_factors[] = {
+    {0, 2}, {0, 1}, {0, 1}, {0, 1}, {1, 1}, {1, 1}, {0, 1}, {2, 2}, {0, 2}, {0, 1}, {0, 2}, {0, 1},
+};
+static const Goal timed_equal_times_goals[] = {
+    {0, 0, -1}, {0, 2, 1},
+    {2, 3, 0}, {2, 6, 3},
+};
+static const Goal timed_latest_leg_goals[] = {
+    {6, 6, -1}, {6, 6, -1},
+    {6, 6, -1}, {6, 6, -1},
+};
+
+/* ---- The rate laws ---- */
+
+/* All that depends on the parameters alone. Operations: 1. */
+static void timed_load_constants(const Pack *restrict parameter, Pack *restrict c)
+{
+    c[0] = parameter[0];
+    c[1] = parameter[1];
+    c[2] = parameter[2];
+    c[3] = parameter[3];
+    c[4] = spread(1.0);
+    c[5] = spread(-1.0);
+    c[6] = spread(0.0);
+    c[7] = 2.0 * parameter[1];
+}
+
+/* The rate of each channel, and whether none has cancelled. Operations: 4. */
+static Mask timed_channel_rates(const Pack *restrict c, const Pack *restrict x, Pack *restrict rate)
+{
+    rate[0] = spread(1.0);
+    rate[1] = x[0];
+    rate[2] = c[0] * x[0];
+    rate[3] = c[1] * (x[1] * (x[0] * x[0]));
+    return everywhere(1);
+}
+
+/* The rate equations. Operations: 8. */
+static void timed_rate_equations(const Pack *restrict c, const Pack *restrict x, Pack *restrict f)
+{
+    const Pack t0 = c[0] * x[0];
+    const Pack t1 = c[1] * (x[1] * (x[0] * x[0]));
+    f[0] = 1.0 - x[0] + (t1 - t0);
+    f[1] = t0 - t1;
+}
+
+/* The rate equations and their Jacobian. Operations: 15. */
+static void timed_linearise(const Pack *restrict c, const Pack *restrict x, Pack *restrict f, Pack *restrict jacobian)
+{
+    const Pack t0 = c[0] * x[0];
+    const Pack t1 = x[0] * x[0];
+    const Pack t2 = c[1] * (x[1] * t1);
+    f[0] = 1.0 - x[0] + (t2 - t0);
+    f[1] = t0 - t2;
+    const Pack t3 = c[1] * (x[1] * (x[0] + x[0]));
+    jacobian[0] = t3 - c[0] - 1.0;
+    const Pack t4 = c[1] * t1;
+    jacobian[1] = t4;
+    jacobian[2] = c[0] - t3;
+    jacobian[3] = -t4;
+}
+
+/* Derivatives of the propensities, as the tables list them. Operations: 15. */
+static void timed_derivatives_0(const double *restrict c, const double *restrict x, double *restrict d)
+{
+    d[0] = 1.0;
+    d[1] = x[0];
+    d[4] = 1.0;
+    d[2] = c[0] * x[0];
+    d[5] = c[0];
+    const double t0 = x[0] * x[0];
+    d[3] = c[1] * (x[1] * t0);
+    const double t1 = x[0] + x[0];
+    d[6] = c[1] * (x[1] * t1);
+    d[7] = c[1] * t0;
+    d[8] = c[1] * (2.0 * x[1]);
+    d[9] = c[1] * t1;
+    d[10] = c[7];
+    d[11] = -(c[1] * (x[0] * x[1]));
+    d[12] = -(c[1] * x[1]);
+    d[13] = -(c[1] * x[0]);
+}
+
+static void timed_differentiate(const double *c, const double *x, double *d)
+{
+    timed_derivatives_0(c, x, d);
+}
+
+/* ---- What the engine is told ---- */
+
+static const Network timed_network = {
+    .species = 2,
+    .independent = 2,
+    .laws = 0,
+    .channels = 4,
+    .parameters = 4,
+    .outputs = 2,
+    .plain_outputs = 2,
+    .order = 1,
+    .points = 2,
+    .noisy_channels = 4,
+    .is_timed = 0,
+    .is_linear = 0,
+    .most_steps = 200000,
+    .default_parameters = brusselator_parameter_defaults,
+    .changes = {the_timed_changes_start, the_timed_changes},
+    .channel_reaction = the_timed_channel_reaction,
+    .law_species = {the_timed_law_species_start, the_timed_law_species},
+    .output_species = {the_timed_output_species_start, the_timed_output_species},
+    .species_output = the_timed_species_output,
+    .output_is_countable = the_timed_output_is_countable,
+    .output_is_steady = the_timed_output_is_steady,
+    .parameter_may_be_infinite = the_timed_parameter_may_be_infinite,
+    .switches = 0,
+    .switch_species = {the_timed_switch_species_start, the_timed_switch_species},
+    .switch_channel = the_timed_switch_channel,
+    .parameter_at = the_timed_parameter_at,
+    .initial_at = the_timed_initial_at,
+    .volume_at = the_timed_volume_at,
+    .jump_at = the_timed_jump_at,
+    .law_weight_at = the_timed_law_weight_at,
+    .output_weight_at = the_timed_output_weight_at,
+    .output_offset_at = the_timed_output_offset_at,
+    .output_volume_at = the_timed_output_volume_at,
+    .jacobian_entries = 4,
+    .jacobian_row = the_timed_jacobian_row,
+    .jacobian_column = the_timed_jacobian_column,
+    .elimination.size = 2,
+    .elimination.entries = 4,
+    .elimination.order = the_timed_elimination_order,
+    .elimination.rows = {the_timed_elimination_rows_start, the_timed_elimination_rows},
+    .elimination.diagonal = the_timed_elimination_diagonal,
+    .elimination.jacobian_entry = the_timed_elimination_jacobian_entry,
+    .derivatives = 14,
+    .degree = 3,
+    .curved = 1,
+    .derivative_start = the_timed_derivative_start,
+    .derivative_channel = the_timed_derivative_channel,
+    .derivative_species = the_timed_derivative_species,
+    .curved_place = the_timed_curved_place,
+    .steps = the_timed_steps,
+    .program = {timed_expansion_tensors, timed_expansion_terms, timed_expansion_factors},
+    .tensors = 4,
+    .values_length = 32,
+    .equal_times = timed_equal_times_goals,
+    .latest_leg = timed_latest_leg_goals,
+    .constants = 8,
+    .load_constants = timed_load_constants,
+    .rates = timed_channel_rates,
+    .drift = timed_rate_equations,
+    .linearise = timed_linearise,
+    .differentiate = timed_differentiate,
+    .workspace_bytes = BRUSSELATOR_WORKSPACE_SIZE,
+};
+
+/* ---- Its clock ---- */
+
+const char *const brusselator_event_names[] = {
+    "",
+};
+const char *const brusselator_course_reaction_names[] = {
+    "inflow", "outflow", "convert", "catalyse",
+};
+
+/* The comparisons and roundings that have no noise. Operations: 0. */
+static void bound_held(const double *c, Range *x)
+{
+    (void)c;
+    (void)x;
+}
+
+/* The smooth functions of time in the laws. Operations: 0. */
+static void bound_inputs(const double *c, const Range *x, Range *input)
+{
+    (void)c;
+    (void)x;
+    (void)input;
+}
+
+/* The triggers, delays and priorities; the assigned values; and their slopes. Operations: 0. */
+static void evaluate_events(const double *c, const double *x, double *out)
+{
+    (void)c;
+    (void)x;
+    (void)out;
+}
+
+static const int timetable_held_follows_state[] = {0};
+static const int timetable_is_quiet[] = {0, 0};
+static const int timetable_starts_true[] = {0};
+static const int timetable_is_persistent[] = {0};
+static const int timetable_on_trigger_start[] = {0};
+static const int timetable_on_trigger[] = {0};
+static const int timetable_on_execution_start[] = {0};
+static const int timetable_on_execution[] = {0};
+static const int timetable_target[] = {0};
+static const int timetable_is_kept[] = {0};
+static const int timetable_slope_species_start[] = {0};
+static const int timetable_slope_species[] = {0};
+
+static const Timetable this_timetable = {
+    .network = &timed_network,
+    .held = 0,
+    .inputs = 0,
+    .events = 0,
+    .assignments = 0,
+    .follows_state = 0,
+    .held_follows_state = timetable_held_follows_state,
+    .is_quiet = timetable_is_quiet,
+    .starts_true = timetable_starts_true,
+    .is_persistent = timetable_is_persistent,
+    .on_trigger = {timetable_on_trigger_start, timetable_on_trigger},
+    .on_execution = {timetable_on_execution_start, timetable_on_execution},
+    .target = timetable_target,
+    .is_kept = timetable_is_kept,
+    .slope_species = {timetable_slope_species_start, timetable_slope_species},
+    .bound_held = bound_held,
+    .bound_inputs = bound_inputs,
+    .evaluate_events = evaluate_events,
+};
+
+static const int model_tensor_order[] = {0, 1, 0, 1};
+static const int model_stationary_tensor[] = {0, 1, 2, 3};
+
+static const CourseModel this_course = {
+    .table = &this_timetable,
+    .stationary = &this_network,
+    .tensor_order = model_tensor_order,
+    .stationary_tensor = model_stationary_tensor,
+    .most_steps = 1000000,
+    .workspace_bytes = BRUSSELATOR_COURSE_WORKSPACE_SIZE,
+};
+
+static Experiment as_experiment(const brusselator_course *given)
+{
+    const Experiment same = {
+        given->parameters, given->size, given->starts_steady, given->before, given->tolerance, given->cancel,
+        given->most_steps};
+    return same;
+}
+
+static int export_account(int status, const Account *a, brusselator_course_report *report)
+{
+    const brusselator_course_report same = {a->notes, a->steps, a->switches, a->failed_before, a->event, a->time,
+        a->next_switch, a->relaxation_time, as_exported(a->why), a->breakdown.time, a->threshold.time,
+        a->negative.time, a->breakdown.culprit, a->threshold.culprit, a->negative.culprit};
+    if (report) *report = same;
+    return status;
+}
+
+size_t brusselator_course_workspace_size(void) { return BRUSSELATOR_COURSE_WORKSPACE_SIZE; }
+
+int brusselator_time_course(void *workspace, const brusselator_course *course, const brusselator_request *given, size_t count,
+    const double *times, double *mean, double *covariance, brusselator_course_report *report)
+{
+    if (!course) return BAD_REQUEST;
+    const Experiment experiment = as_experiment(course);
+    Request request;
+    Account account;
+    const int status = follow_course(
+        &this_course, workspace, &experiment, as_request(given, &request), count, times, mean, covariance, &account);
+    return export_account(status, &account, report);
+}
+
+#ifdef BRUSSELATOR_INTERNAL
+/* Events per time, and then the rate rules. Operations: 11. */
+static void exact_propensities(const double *c, double size, const double *x, const double *n, double *a)
+{
+    a[0] = size;
+    a[1] = x[0] * size;
+    a[2] = c[0] * x[0] * size;
+    const double t0 = 1.0 / size;
+    a[3] = size * (t0 * t0) * ((n[0] - 1.0) * (c[1] * x[1] * n[0]));
+}
+
+static const int reaction_changes_start[] = {0, 1, 2, 4, 6};
+static const int reaction_changes[] = {0, 0, 0, 1, 0, 1};
+static const int reaction_burst_species_start[] = {0};
+static const int reaction_burst_species[] = {0};
+static const int reaction_change_at[] = {4, 5, 5, 4, 4, 5};
+static const int reaction_burst_count[] = {0};
+static const int reaction_burst_reaction[] = {0};
+static const int reaction_burst_dispersion[] = {0};
+static const int reaction_burst_mean_at[] = {0};
+
+static const Reactions these_reactions = {
+    .reactions = 4,
+    .rules = 0,
+    .bursts = 0,
+    .changes = {reaction_changes_start, reaction_changes},
+    .burst_species = {reaction_burst_species_start, reaction_burst_species},
+    .change_at = reaction_change_at,
+    .burst_count = reaction_burst_count,
+    .burst_reaction = reaction_burst_reaction,
+    .burst_dispersion = reaction_burst_dispersion,
+    .burst_mean_at = reaction_burst_mean_at,
+    .propensities = exact_propensities,
+};
+
+int brusselator_simulate_one(void *workspace, const brusselator_course *course, const double *state, const int *is_kept,
+    double duration, unsigned long long *seed, double most_events, const brusselator_request *given, size_t count,
+    const double *times, double *out, brusselator_course_report *report)
+{
+    const Experiment experiment = as_experiment(course);
+    const Prelude prelude = {state, is_kept, duration};
+    Request request;
+    Account account;
+    const int status = simulate_cell(&this_course, &these_reactions, workspace, &experiment, &prelude, seed,
+        most_events, as_request(given, &request), count, times, out, &account);
+    return export_account(status, &account, report);
+}
+
+int brusselator_describe_moves(
+    void *workspace, const double *parameters, double size, double *moves, double *start, double *per_unit)
+{
+    return describe_cell(&this_course, &these_reactions, workspace, parameters, size, moves, start, per_unit);
+}
+
+int brusselator_tabulate_laws(void *workspace, const double *parameters, double size, double time, double end,
+    const brusselator_request *given, size_t count, const double *states, double *rates, double *outputs, double *changes,
+    double *bursts, double *until)
+{
+    Request request;
+    return tabulate_cell(&this_course, &these_reactions, workspace, parameters, size, time, end,
+        as_request(given, &request), count, states, rates, outputs, changes, bursts, until);
 }
 #endif
