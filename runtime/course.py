@@ -238,14 +238,14 @@ class CourseRunner:
             report, size = outcomes[noted[0]][1], sets.values_at(noted[0]).get(SIZE, self.core.about["size"])
             where = f"at size {size:.6g}{sets.where(noted[0], len(noted))}"
             if note == "BREAKDOWN":
-                name = self.core.about["outputs"][report.breakdown_species]["name"]
+                name = self.core.about["outputs"][report.breakdown_output]["name"]
                 yield (
                     f"the series has broken down from time {report.breakdown_time:.4g} on, {where}: a correction to "
                     f"the mean or variance of {name} is larger than its leading term, or the result is negative"
                 )
             elif note == "NEGATIVE":
                 yield (
-                    f"{self.core.about['outputs'][report.negative_species]['name']} falls below zero at time "
+                    f"{self.core.about['outputs'][report.negative_output]['name']} falls below zero at time "
                     f"{report.negative_time:.4g}{sets.where(noted[0], len(noted))}, since what takes it away does not "
                     "stop at its end; real molecules would"
                 )

@@ -161,10 +161,10 @@ class Diagnostician:
         if name == "TIMED":
             return timed_error(self._description["timed"])
         kind, text = self.cause(status, self._diagnose(values) if found is None else found)
-        if name in _NOT_REACHED:
-            text += self._where_to_start(values)
         if name in (*_NOT_REACHED, "NEUTRAL"):
-            text += ". For the noise on the way from the initial values, use time_course or kampen course"
+            text += ". For the noise on the way from the start, use time_course or kampen course"
+        if name in _NOT_REACHED:
+            text += self._where_to_start(values)  # last, so that no full stop is copied with the numbers
         if sets.arrays:
             text = (
                 f'{sets.describe(index)}: {text}. {failed} of {sets.count} sets failed; on_error="nan" keeps the rest'

@@ -130,10 +130,13 @@ def test_symbols(tmp_path):
     assert {name for kind, name in symbols if kind == "U"} <= {
         "exp",
         "floor",
+        "fmax",
+        "fmin",
         "ldexp",
         "memcpy",
         "memmove",
         "memset",
+        "nextafter",
         "pow",
         "sqrt",
     }
@@ -278,7 +281,7 @@ def test_users_text_stays_text(tmp_path):
     assert "injected" not in run("gcc", "-std=c99", "-E", "model.c", cwd=tmp_path)
 
 
-@pytest.mark.parametrize("name", ["switch", "run", "negative"])
+@pytest.mark.parametrize("name", ["switch", "run", "negative", "breakdown"])
 def test_a_name_that_the_engine_uses_too(tmp_path, name):
     kampen.export(BRUSSELATOR, tmp_path, name)
     run("cc", *PEDANTIC, "-fsyntax-only", f"{name}.c", "example.c", cwd=tmp_path)

@@ -78,7 +78,7 @@ def simulate(
         status = runner.kernel.function("simulate_one")(workspace, settings[0], *prelude, *job, report)
         if status and runner.kernel.status_names[status] != "CANCELLED":
             failures[cell], cancel[0] = _error(runner, status, report, experiments, events), 1
-        culprits[:] = max(culprits[0], report.threshold_reaction), max(culprits[1], report.breakdown_species)
+        culprits[:] = max(culprits[0], report.threshold_reaction), max(culprits[1], report.breakdown_output)
         bar.advance()
 
     with Progress(progress) as bar:

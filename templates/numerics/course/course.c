@@ -76,9 +76,10 @@ static int start_steady(Course *c, void *workspace, const Experiment *experiment
     const Network *n = c->stepper.network, *stationary = c->model->stationary;
     const int status = prepare_frozen(stationary, workspace,
         experiment->before ? experiment->before : experiment->parameters, experiment->size, c->cancel);
+    if (status != OK) return c->account->failed_before = 1, status;
     Arena its_scratch;
     Prepared *p = prepared_in(workspace, &its_scratch);
-    if (status != OK) return c->account->failed_before = 1, status;
+    if (!p) return BAD_REQUEST;
     double *map = TAKE_ZEROS(&scratch, double, n->species * stationary->species);
     c->account->relaxation_time = 1 / p->point.slowest;
     c->record.notes |= p->notes & NOTE_ROUNDING;
