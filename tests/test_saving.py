@@ -10,6 +10,7 @@ from support import BRUSSELATOR, ROOT, assert_close, example, reference, run_pyt
 
 import kampen
 from kampen.runtime.artifact import Artifact, read_artifact, write_artifact
+from kampen.runtime.model import core_of
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -111,6 +112,17 @@ def test_format_1_still_opens(empty_cache):
     assert np.isfinite(kampen.diagrams(2, 1, model)[0].evaluate(model, "X", [1.0]))
     with pytest.warns(kampen.AccuracyWarning, match="broken down"):
         assert kampen.check(model, size=5, omega=[1.0], params={"b": 0.5}).method == "master"
+
+
+def test_format_2_still_opens():
+    """Geometric bursts of mean b at rate a, saved with the course and without modules. Never save it again."""
+    model, a, b, left = kampen.load(FIXTURES / "bursts-format-2.kampen"), 5, 3, np.exp(-1)
+    assert list(core_of(model).artifact.parts) == ["course"]
+    assert model.variance("P") == pytest.approx(a * b * (1 + b), rel=1e-12)
+    assert model.time_course([1.0]).variance.item() == pytest.approx(a * b * (1 - left) * (1 + b + b * left), rel=1e-6)
+    # The simulator is not in the file, so it comes from the stored network.
+    cells = kampen.simulate(model, [1.0], cells=4000, seed=1, units="molecules")
+    assert float(cells.mean()) == pytest.approx(a * b * (1 - left), abs=0.5)
 
 
 def test_a_newer_c_interface_is_refused(saved):
