@@ -1,8 +1,9 @@
 """The options of a compilation."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Self
 
 from ..runtime.errors import ArgumentError
@@ -20,6 +21,11 @@ def checked_bursts(bursts: object) -> dict[str, str]:
         if not isinstance(distribution, str) or distribution.lower() not in DISPERSIONS:
             raise ArgumentError(f"the burst {name} must be {' or '.join(DISPERSIONS)}, not {distribution!r}")
     return dict(sorted((str(name), distribution.lower()) for name, distribution in (bursts or {}).items()))
+
+
+def check_positive(name: str, value: object) -> None:
+    if not isinstance(value, Real) or value <= 0 or not value < math.inf:
+        raise ArgumentError(f"{name} must be a positive number, not {value!r}")
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -65,6 +65,13 @@ def thread_count(threads: int | None) -> int:
     return int(threads)
 
 
+def keeps_going(on_error: str) -> bool:
+    """Whether a set that fails gives NaN, and no error."""
+    if on_error not in ("raise", "nan"):
+        raise ArgumentError(f'on_error must be "raise" or "nan", not {on_error!r}')
+    return on_error == "nan"
+
+
 class Parameters(Names):
     """The parameters that a call can set."""
 
@@ -150,6 +157,12 @@ class Sets:
     def where(self, first: int, count: int) -> str:
         """For a warning about some sets."""
         return f" in {count} of {self.count} sets, first in {self.describe(first)}" if self.arrays else ""
+
+    def failure(self, cause: str, first: int, count: int) -> str:
+        """For an error about some sets."""
+        if not self.shape:
+            return cause
+        return f'{self.describe(first)}: {cause}. {count} of {self.count} sets failed; on_error="nan" keeps the rest'
 
     def describe(self, index: int) -> str:
         """Names one set of a batch, for a message."""

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from .arguments import Floats
+from .names import first_few
 
+_MOST_NAMES = 6
 _SAFE_RATIO = 0.15  # of a term to the one before; the next is then about 2% of the sum
 
 
@@ -24,7 +26,7 @@ def describe_breakdown(quantity: str, species: list[str], terms: Floats, size: f
         ratios = abs(terms[1:] / terms[0]) ** (1 / np.arange(1, len(terms)))[:, None, None]
     growth = np.where(np.isnan(ratios), 0, ratios).max(axis=(0, 2), initial=0)
     ranked = [species[i] for i in np.argsort(-growth, kind="stable")[: max(1, (growth > 1).sum())]]
-    names = ", ".join(ranked[:6]) + f" and {len(ranked) - 6} more" * (len(ranked) > 6)
+    names = first_few(ranked, _MOST_NAMES)
     needed = rounded_up(size * growth.max() / _SAFE_RATIO)
     advice = f"; it would hold from a size of about {needed:g}" if size < needed < math.inf else ""
     return (

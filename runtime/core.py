@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arguments import SIZE, Floats, Parameters, Sets, check_finite, thread_count
+from .arguments import SIZE, Floats, Parameters, Sets, check_finite, keeps_going, thread_count
 from .artifact import ASSUMED_MOLE, Artifact
 from .breakdown import describe_breakdown
 from .diagnosis import Diagnostician, timed_error, warn, warn_of_assumed_size
 from .errors import AccuracyWarning, ArgumentError
 from .kernel import Flags, Kernel, Request, allocate
-from .names import Names
+from .names import output_names
 
 Species: TypeAlias = str | Sequence[str] | None
 
@@ -49,8 +49,8 @@ class Core:
         self.kernel = Kernel(artifact.binary, self.about)
         self.diagnostician = Diagnostician(self.kernel, self.about)
         self.parameters = Parameters(self.about)
-        refused = {name: f"cannot give results for {name}: {why}" for name, why in self.about["not_outputs"].items()}
-        self.outputs = Names("species", (x["name"] for x in self.about["outputs"]), self.about["labels"], refused)
+        ids = (output["name"] for output in self.about["outputs"])
+        self.outputs = output_names(ids, self.about["labels"], self.about["not_outputs"])
         self.order: int = self.about["order"]
         self.has_assumed_size: bool = self.about.get("size_origin") == ASSUMED_MOLE
         self.parts: dict[str, Any] = {}  # the model's further modules, once they are loaded
@@ -124,17 +124,16 @@ class Core:
             stray = next(iter(unknown))
             hint = f"; set a parameter with params={{{stray!r}: ...}}" if stray in self.parameters.spellings() else ""
             raise TypeError(f"{name}() got an unexpected keyword argument {stray!r}{hint}")
-        if on_error not in ("raise", "nan"):
-            raise ArgumentError(f'on_error must be "raise" or "nan", not {on_error!r}')
+        is_lenient = keeps_going(on_error)
         request = self.request(species, order, terms, units)
-        sets = Sets(params, size, self.parameters, on_error == "nan")
+        sets = Sets(params, size, self.parameters, is_lenient)
         threads = threads if threads == 1 and type(threads) is int else thread_count(threads)
         out, flags = self._run(name, request, isinstance(species, str), sets, rows, grid, threads)
         if flags:
             if grid is not None:
                 check_finite(grid, "the grid of times or frequencies")
             breakdown = flags.notes.pop(self.kernel.constant("NOTE_BREAKDOWN"), None)
-            self.diagnostician.act_on(flags, sets, request, raises=on_error == "raise", is_by_name=species is not None)
+            self.diagnostician.act_on(flags, sets, request, raises=not is_lenient, is_by_name=species is not None)
             if breakdown and watches:
                 self._warn_of_breakdown(_QUANTITIES[name].watched, self.ids(species), grid, order, sets, *breakdown)
         # Eigenvalues, and the rate equations in the model's units, are the same at any size.

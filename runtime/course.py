@@ -9,7 +9,7 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import SIZE, Floats, Sets, as_floats, check_finite, thread_count
+from .arguments import SIZE, Floats, Sets, as_floats, check_finite, keeps_going, thread_count
 from .artifact import Artifact
 from .core import Core, Species
 from .diagnosis import warn, warn_of_assumed_size
@@ -127,6 +127,15 @@ class CourseRunner:
         except IndexError:
             return self.kernel.ffi.from_buffer(allocate((self._bytes,), np.uint8))
 
+    def moves(self, values: dict[int, float]) -> tuple[Floats, Floats, Floats]:
+        """The changes whose whole multiples reach every state, the start, and the molecules in each species' unit."""
+        species, workspace = len(self.about["state"]), self._take_workspace()
+        found = np.empty((self.about["moves"], species)), np.empty(species), np.empty(species)
+        describe = self.kernel.function("describe_moves")
+        describe(workspace, *self.kernel.parameters(values), *map(self.kernel.doubles, found))
+        self._idle.append(workspace)
+        return found
+
     def share_out(self, count: int, threads: int, work: Callable[[Any, Any, int], None]) -> None:
         """Calls work(workspace, cancel, index) for each index, in a way that Ctrl-C can stop."""
         cancel, size = self.kernel.ffi.new("int *"), max(1, count // (16 * threads))
@@ -179,19 +188,18 @@ class CourseRunner:
         on_error: str = "raise",
         threads: int | None = 1,
     ) -> Course:
-        if on_error not in ("raise", "nan"):
-            raise ArgumentError(f'on_error must be "raise" or "nan", not {on_error!r}')
+        is_lenient = keeps_going(on_error)
         if tolerance is not None and not (
             isinstance(tolerance, float | Real) and _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]
         ):
             raise ArgumentError(f"tolerance must be from {_TOLERANCES[0]:g} to {_TOLERANCES[1]:g}, not {tolerance!r}")
         grid, request = checked_times(times), self.request(species, order, terms, units)
-        experiments, ascending = Experiments(self.core, start, params, size, on_error == "nan"), grid.flatten()
+        experiments, ascending = Experiments(self.core, start, params, size, is_lenient), grid.flatten()
         is_ascending = not (ascending[1:] < ascending[:-1]).any()
         ascending = ascending if is_ascending else np.sort(ascending)
         mean, covariance, outcomes = self.run(ascending, request, experiments, tolerance or 0, thread_count(threads))
         failed = [index for index, (status, _) in enumerate(outcomes) if status]
-        if failed and on_error == "raise":
+        if failed and not is_lenient:
             raise self.error(*outcomes[failed[0]], experiments, failed[0], len(failed))
         for message in self._warnings(outcomes, experiments.sets):
             warn(message, AccuracyWarning)
@@ -224,11 +232,7 @@ class CourseRunner:
         else:
             kind, text = CourseError, f"at time {report.time:.6g}, {_CAUSES[name].format(**details)}"
         text += f", after event {details['event']}" * (report.event >= 0 and name != "BAD_EVENT")
-        if sets.shape:
-            text = (
-                f'{sets.describe(index)}: {text}. {failed} of {sets.count} sets failed; on_error="nan" keeps the rest'
-            )
-        return kind(text)
+        return kind(sets.failure(text, index, failed))
 
     def _warnings(self, outcomes: list[tuple[int, Any]], sets: Sets) -> Iterator[str]:
         for bit, note in self.kernel.note_names.items() if any(report.notes for _, report in outcomes) else ():

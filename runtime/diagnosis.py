@@ -9,6 +9,7 @@ from .arguments import SIZE, Sets
 from .artifact import ASSUMED_MOLE
 from .errors import AccuracyWarning, ArgumentError, Error, ModelError, ModelWarning, SteadyStateError
 from .kernel import Flags, Kernel, Request
+from .names import first_few
 
 _CAUSES: dict[str, tuple[type[Error], str]] = {
     "BAD_PARAMETER": (ArgumentError, "parameter {parameter} is {value}"),
@@ -79,8 +80,7 @@ def timed_error(causes: list[str]) -> ModelError:
 
 
 def _listed(names: list[str], singular: str, plural: str) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
-    return f"{', '.join(names[:_MOST_NAMES])}{more} {singular if len(names) == 1 else plural}"
+    return f"{first_few(names, _MOST_NAMES)} {singular if len(names) == 1 else plural}"
 
 
 def _refuse_or_warn(cause: str, *, raises: bool) -> None:
@@ -165,11 +165,7 @@ class Diagnostician:
             text += ". For the noise on the way from the start, use time_course or kampen course"
         if name in _NOT_REACHED:
             text += self._where_to_start(values)  # last, so that no full stop is copied with the numbers
-        if sets.arrays:
-            text = (
-                f'{sets.describe(index)}: {text}. {failed} of {sets.count} sets failed; on_error="nan" keeps the rest'
-            )
-        return kind(text)
+        return kind(sets.failure(text, index, failed))
 
     def cause(self, status: int, found: Any, channels: list[str] | None = None) -> tuple[type[Error], str]:
         """`channels` names the reactions, if the diagnosis does not number them as the stationary model does."""

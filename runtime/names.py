@@ -1,7 +1,7 @@
 """Finding what a user means by a name, and the errors for names that a model does not have."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NoReturn
 
 from .errors import ArgumentError
@@ -39,6 +39,16 @@ class Names(dict[str, int]):
         if not meant:
             raise unknown_name(self._kind, name, [*self.ids, *self._labelled])
         return self[meant[0]]
+
+
+def output_names(ids: Iterable[str], labels: Mapping[str, str], not_outputs: Mapping[str, str]) -> Names:
+    """What results can be asked for. `not_outputs` says why not for the others."""
+    refused = {name: f"cannot give results for {name}: {why}" for name, why in not_outputs.items()}
+    return Names("species", ids, labels, refused)
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 class _NotAnAttribute(ArgumentError, AttributeError):

@@ -1,8 +1,6 @@
 """`kampen.simulate`."""
 
-import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .checking.answer import law_remarks
 from .checking.process import nearest_state
-from .compiler.options import whole_number
+from .compiler.options import check_positive, whole_number
 from .courses import runner_of
 from .model import Distribution, Model, Source, as_model, compile
 from .progress import Progress
@@ -56,11 +54,13 @@ def simulate(
     cells, seed, grid = whole_number("cells", cells, 1), whole_number("seed", seed, 0), checked_times(times).ravel()
     if not grid.size:
         raise ArgumentError("times is empty")
-    if not isinstance(events, Real) or not 0 < events < math.inf:
-        raise ArgumentError(f"events must be a positive number, not {events!r}")
-    if bursts and isinstance(source, Model):
+    check_positive("events", events)
+    if not bursts:
+        model = as_model(source, 0)
+    elif isinstance(source, Model):
         raise ArgumentError("a compiled model has its bursts already; give them to kampen.compile")
-    model = compile(source, order=0, bursts=bursts) if bursts else as_model(source, 0)
+    else:
+        model = compile(source, order=0, bursts=bursts)
     core = core_of(model)
     runner, experiments, names = runner_of(core), Experiments(core, start, params, size), core.ids(species)
     if experiments.sets.shape:
@@ -111,20 +111,14 @@ def _error(runner: CourseRunner, status: int, report: Any, experiments: Experime
 
 def steady_prelude(runner: CourseRunner, experiments: Experiments) -> tuple[Any, Any, float]:
     """A state beside the steady one, the species that have none, and the time that it takes to forget that state."""
-    kernel, state, outputs = runner.kernel, runner.about["state"], runner.core.outputs
+    state, outputs = runner.about["state"], runner.core.outputs
     names = [name for name in state if name in outputs]
     mean, _, ((status, report),) = runner.run(
         np.zeros(1), runner.request(names, 0, False, "model"), experiments.before_events(), 0, 1
     )
     if status:
         raise runner.error(status, report, experiments, 0)
-    moves, (start, per_unit) = np.empty((runner.about["moves"], len(state))), np.empty((2, len(state)))
-    parameters, size = kernel.parameters(experiments.values_at(0)[1])
-
-    def describe(workspace: Any, *_: Any) -> None:
-        kernel.function("describe_moves")(workspace, parameters, size, *map(kernel.doubles, (moves, start, per_unit)))
-
-    runner.share_out(1, 1, describe)
+    moves, start, per_unit = runner.moves(experiments.values_at(0)[1])
     is_kept = np.array(
         [name not in outputs or not runner.core.about["outputs"][outputs[name]]["is_steady"] for name in state]
     )

@@ -51,7 +51,7 @@ def course_context(course: CoursePlan) -> dict[str, Any]:
 
 def _timetable(course: CoursePlan) -> Descriptor:
     events, process, table = course.events, course.whole.process, Descriptor("timetable_")
-    every = [own for event in events for own in (*event.on_trigger, *event.on_execution)]
+    every = course.assignments
     follows = course.whole.laws.holder.follow_state()
     table.fields |= {"held": len(follows), "inputs": len(course.inputs), "events": len(events)}
     table.fields |= {"assignments": len(every), "follows_state": int(any(follows))}
@@ -71,7 +71,7 @@ def _timetable(course: CoursePlan) -> Descriptor:
 
 def _clock_routines(course: CoursePlan, constants: Constants) -> dict[str, Code]:
     ranges, held = RangePrinter(constants=constants), course.whole.laws.holder.held
-    every = [own for event in course.events for own in (*event.on_trigger, *event.on_execution)]
+    every = course.assignments
     facts = [fact for event in course.events for fact in event.facts]
     facts += [own.value for own in every] + [slope for own in every for slope in own.slopes.values()]
     return {

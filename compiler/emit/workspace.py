@@ -3,11 +3,12 @@
 from ..plan.course import CoursePlan
 from ..plan.kernels import Plan
 from ..plan.program_tables import SCRATCH_BUFFERS
+from .radau import STAGES
 
 _PACK = 8  # doubles in the widest
 _PACKED_SPECIES = 32  # the most for which the linear noise approximation runs in packs
 _RECORD = 1100  # doubles, for the rows that are written at once
-_STAGES, _WAITING_EVENTS = 8, 256
+_WAITING_EVENTS = 256
 _OVERHEAD = 20_000  # bytes, for the engine's own structures and for aligning each array
 
 
@@ -34,7 +35,7 @@ def course_workspace_bytes(course: CoursePlan, constants: int) -> int:
     events = (len(assigned) + _WAITING_EVENTS) * (2 + max(assigned)) + sum(assigned) * (4 + species) if assigned else 0
     clock = 4 * state + 4 * len(course.inputs) + events + sum(len(event.jump) + 6 for event in plan.events)
     packs = 2 * constants + len(plan.laws.free) + 2 * state + 2 * len(plan.jacobian) + species
-    stages = (_STAGES + 1) * (program.values_length + len(plan.derivatives) + state)
-    unknown = (1 + 3 * _STAGES + 3 * 2 * _STAGES) * program.scratch_length
+    stages = (STAGES + 1) * (program.values_length + len(plan.derivatives) + state)
+    unknown = (1 + 3 * STAGES + 3 * 2 * STAGES) * program.scratch_length
     matrices = 20 * species**2 + 60 * species + sum(1 + len(s.slopes) for s in plan.laws.switches)
     return 8 * (_PACK * packs + constants + clock + stages + unknown + matrices + _RECORD) + _OVERHEAD

@@ -18,8 +18,11 @@ from .process import Process, build_process
 
 
 def stationary_process(network: Network, options: Options) -> Process:
+    return without_passive(build_process(network, options))
+
+
+def without_passive(process: Process) -> Process:
     """A passive species stays an output: a linear one if a conservation law ties it to the rest, or else unsteady."""
-    process = build_process(network, options)
     active = _active_species(process)
     if len(active) in (0, len(process.species)):
         return process

@@ -103,9 +103,8 @@ def build_process(network: Network, options: Options) -> Process:
     )
 
 
-def timed_process(network: Network, options: Options) -> Process:
+def timed_process(process: Process) -> Process:
     """With the variables in which events keep values, and no conservation laws if an event can make one random."""
-    process = build_process(network, options)
     events, copies = with_copies(process.events, process.noisy)
     sets_species = any(target in process.noisy for event in events for target in event.assignments)
     return replace(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 
 from ...runtime.errors import ArgumentError
-from .formulas import Formula, names_in, substitute
+from .formulas import Formula, expand_rules, names_in, substitute
 from .network import Network
 
 
@@ -20,9 +20,7 @@ class Draw(NamedTuple):
 
 def split_stoichiometry(count: Formula, rules: Mapping[str, Formula], bursts: Mapping[str, str]) -> Draw:
     """`rules` must have been written out as far as the bursts."""
-    count = substitute(
-        sympy.S(count), {sympy.Symbol(name): rules[name] for name in names_in(sympy.S(count)) if name in rules}
-    )
+    count = expand_rules(sympy.S(count), rules)
     own = [sympy.Symbol(name) for name in names_in(count) if name in bursts]
     return Draw(substitute(count, dict.fromkeys(own, sympy.S.Zero)), {burst.name: count.diff(burst) for burst in own})
 

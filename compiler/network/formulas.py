@@ -125,6 +125,10 @@ def substitute(formula: Formula, values: Mapping[Formula, Formula]) -> Formula:
     return visit(formula)
 
 
+def expand_rules(formula: Formula, rules: Mapping[str, Formula]) -> Formula:
+    return substitute(formula, {sympy.Symbol(name): rules[name] for name in names_in(formula) if name in rules})
+
+
 def rebuild(function: Callable[..., Formula], arguments: list[Formula]) -> Formula:
     """Apply a function, turning SymPy's complaints (a comparison with 1/0, say) into a placeholder."""
     try:

@@ -11,7 +11,7 @@ from ...runtime.errors import ModelError
 from .. import limits
 from . import formulas
 from .bursts import Draw, burst_faults, check_burst_names, split_stoichiometry
-from .formulas import Formula, names_in, substitute
+from .formulas import Formula, expand_rules, names_in, substitute
 from .network import Network
 from .timing import Timing, event_faults, find_timing
 from .written import Written, check_written
@@ -36,7 +36,7 @@ class Resolved:
 
     def expand(self, formula: Formula) -> Formula:
         """Write out the rules."""
-        return _expand(formula, self.rules)
+        return expand_rules(formula, self.rules)
 
     def volume_of(self, name: str) -> Formula:
         """A parameter with a rate rule has none, which counts as 1."""
@@ -55,7 +55,7 @@ def resolve(network: Network, known_faults: Sequence[str] = (), bursts: Mapping[
         formulas.check_size(formula, f"the formula for {name}")
     given = network.parameters | {name: species.initial for name, species in network.species.items()}
     at_start = {
-        name: substitute(_expand(formula, rules), {formulas.TIME: sympy.S.Zero})
+        name: substitute(expand_rules(formula, rules), {formulas.TIME: sympy.S.Zero})
         for name, formula in given.items()
         if formula is not None and name not in rules
     }
@@ -69,7 +69,7 @@ def resolve(network: Network, known_faults: Sequence[str] = (), bursts: Mapping[
     changes = {name: _net_change(network, name, rules) for name in network.reactions}
     changed = {species for change in changes.values() for species in change}
     counts = [count for change in changes.values() for count in change.values()]
-    timing = find_timing(network, lambda x: _expand(x, rules), changed, [*rules.values(), *counts])
+    timing = find_timing(network, lambda x: expand_rules(x, rules), changed, [*rules.values(), *counts])
     changed |= {name for name in timing.assigned if name in network.species and not network.species[name].boundary}
     state = [name for name in (*network.species, *network.parameters) if name in changed or name in timing.rate_rules]
     rules_to_bursts = rules
@@ -100,10 +100,6 @@ def write_out(network: Network, keep: Collection[str] = ()) -> dict[str, Written
     return done
 
 
-def _expand(formula: Formula, rules: Mapping[str, Formula]) -> Formula:
-    return substitute(formula, {sympy.Symbol(name): rules[name] for name in names_in(formula) if name in rules})
-
-
 def _in_dependency_order(names: Mapping[str, list[str]], what: str) -> list[str]:
     """`names` holds those that each formula mentions."""
     needs = {name: [other for other in mentioned if other in names] for name, mentioned in names.items()}
@@ -117,7 +113,9 @@ def _net_change(network: Network, name: str, rules: Mapping[str, Formula]) -> di
     reaction, change = network.reactions[name], {}
     for species in reaction.reactants | reaction.products:
         if species in network.species and not network.species[species].boundary and species not in rules:
-            net = _expand(sympy.S.Zero + reaction.products.get(species, 0) - reaction.reactants.get(species, 0), rules)
+            net = expand_rules(
+                sympy.S.Zero + reaction.products.get(species, 0) - reaction.reactants.get(species, 0), rules
+            )
             if net != 0:
                 change[species] = net
     return change

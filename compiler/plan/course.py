@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...runtime.errors import ModelError
-from ..kinetics.passive import stationary_process
-from ..kinetics.process import timed_process
+from ..kinetics.passive import without_passive
+from ..kinetics.process import build_process, timed_process
 from ..network.formulas import Formula
 from ..network.network import Event, Network
 from ..options import Options
@@ -35,15 +35,21 @@ class CoursePlan:
     inputs: list[Node]  # the smooth functions of time in the laws
 
     @property
+    def assignments(self) -> list[Assignment]:
+        """In the order in which the C numbers them."""
+        return [own for event in self.events for own in (*event.on_trigger, *event.on_execution)]
+
+    @property
     def step_work(self) -> float:
         """Roughly, the operations of one step."""
         return 1e5 + 3000 * self.whole.expansion.program.values_length
 
 
 def plan_course(network: Network, options: Options) -> CoursePlan:
-    whole = plan_kernels(timed_process(network, options), replace(options, points=2, method="eigen"), is_timed=True)
+    process = build_process(network, options)
+    whole = plan_kernels(timed_process(process), replace(options, points=2, method="eigen"), is_timed=True)
     also = [(tensor.rank, tensor.order) for tensor in whole.expansion.program.number]
-    stationary = plan_kernels(stationary_process(network, options), options, also=also)
+    stationary = plan_kernels(without_passive(process), options, also=also)
     return CoursePlan(whole, stationary, [_lower_event(whole, event) for event in whole.process.events], _inputs(whole))
 
 

@@ -11,7 +11,7 @@ import sympy
 from ...runtime.diagnosis import warn
 from ...runtime.errors import ArgumentError, ModelWarning, SteadyStateError
 from ...runtime.html import html_table, some
-from ...runtime.names import Names
+from ...runtime.names import output_names
 from .. import limits
 from ..kinetics.process import Process
 from ..network.formulas import Formula, measure, substitute
@@ -58,8 +58,7 @@ class ClosedForms:
             for output in process.outputs
             if output.is_steady
         }
-        refused = {name: f"cannot give results for {name}: {why}" for name, why in process.not_outputs.items()}
-        self._ids = Names("species", (output.name for output in process.outputs), process.labels, refused)
+        self._ids = output_names((output.name for output in process.outputs), process.labels, process.not_outputs)
         self.symbols, self.values = reduction.symbols, reduction.values
         self.species = [output.name for output in process.outputs if output.is_steady and not output.is_rule]
         self.steady_state = {

@@ -57,15 +57,10 @@ class _Process:
 
     def __init__(self, model: Model, names: list[str], units: str, experiments: Experiments, end: float) -> None:
         self.runner, self.experiments, self.end = runner_of(core_of(model)), experiments, end
-        kernel, about = self.runner.kernel, self.runner.about
+        kernel = self.runner.kernel
         self.request = self.runner.request(names, 0, False, units)
         self._workspace = kernel.ffi.from_buffer(allocate((kernel.function("course_workspace_size")(),), np.uint8))
-        moves, (self.start, per_unit) = (
-            np.empty((about["moves"], len(about["state"]))),
-            np.empty((2, len(about["state"]))),
-        )
-        arrays = map(kernel.doubles, (moves, self.start, per_unit))
-        kernel.function("describe_moves")(self._workspace, *kernel.parameters(experiments.values_at(0)[0]), *arrays)
+        _, self.start, _ = self.runner.moves(experiments.values_at(0)[0])
         self.switches, laws = [0.0], [self.laws(0, self.start[None])]
         while laws[-1].until <= end:
             if len(self.switches) > _MOST_SWITCHES:

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import grids
-from ..compiler.options import whole_number
+from ..compiler.options import check_positive, whole_number
 from ..model import Model, Source, as_model
 from ..progress import Progress
 from ..runtime.arguments import Floats, as_floats, check_finite, thread_count
@@ -61,8 +60,7 @@ def check(
     """
     if method not in ("auto", "master", "simulation"):
         raise ArgumentError(f'method must be "auto", "master" or "simulation", not {method!r}')
-    if not isinstance(events, Real) or not 0 < events < math.inf:
-        raise ArgumentError(f"events must be a positive number, not {events!r}")
+    check_positive("events", events)
     seed, threads, model = whole_number("seed", seed, 0), thread_count(threads), as_model(source, order)
     if times is None and start != "initial":
         raise ArgumentError("a start needs times: without them the stationary process is checked")

@@ -61,7 +61,7 @@ def course(
     if plot:
         from ..plots.courses import plot_course
 
-        plot_course(plot, call.title, call.species, grid, means, variances)
+        plot_course(plot, call.title, call.species, grid, means, spreads)
         announce(plot)
 
 

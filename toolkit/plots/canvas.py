@@ -76,8 +76,8 @@ def panels(path: PathLike | None, title: str, count: int, columns: int | None = 
         yield [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def shortened(title: str, count: int, most: int = MOST_PANELS) -> str:
-    return title if count <= most else f"{title} (the first {most} of {count} species)"
+def shortened(title: str, count: int, most: int = MOST_PANELS, what: str = "species") -> str:
+    return title if count <= most else f"{title} (the first {most} of {count} {what})"
 
 
 def order_style(order: int) -> dict[str, Any]:

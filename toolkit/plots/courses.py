@@ -27,12 +27,11 @@ def _keep_scale(axes: Any, sound: Floats) -> None:
 
 
 def plot_course(
-    path: PathLike, title: str, species: Sequence[str], times: Floats, means: Floats, variances: Floats
+    path: PathLike, title: str, species: Sequence[str], times: Floats, means: Floats, spreads: Floats
 ) -> None:
-    """Both arrays are by order, species and time. A band has a gap where its variance is negative."""
+    """Both arrays are by order, species and time. A band has a gap where its standard deviation is NaN."""
     ascending = np.argsort(times)
-    times, means = times[ascending], means[..., ascending]
-    spreads = np.sqrt(np.where(variances >= -1e-9 * abs(variances).max(), abs(variances), np.nan))[..., ascending]
+    times, means, spreads = times[ascending], means[..., ascending], spreads[..., ascending]
     with panels(path, shortened(title, len(species)), min(len(species), MOST_PANELS)) as all_axes:
         for i, axes in enumerate(all_axes):
             for order in reversed(range(len(means))):

@@ -16,7 +16,7 @@ from ..accuracy import TOLERANCE
 from ..grids import is_logarithmic
 from ..model import PathLike
 from ..runtime.arguments import Floats
-from .canvas import MOST_PANELS, keep_in_view, legend_below, order_style, panels
+from .canvas import MOST_PANELS, keep_in_view, legend_below, order_style, panels, shortened
 
 _GREY, _NO_STATE = "#d4d4d4", "no stable steady state"
 _JUMP, _ABRUPT = 0.15, 4  # a jump of the mean: at least this relative change, and so many times that beside it
@@ -44,10 +44,6 @@ def _layers(field: xarray.DataArray) -> list[xarray.DataArray]:
     return list(field.transpose("order", ...)) if "order" in field.dims else [field]
 
 
-def _shortened(title: str, count: int) -> str:
-    return title + f" (the first {MOST_PANELS} of {count} panels)" * (count > MOST_PANELS)
-
-
 def _plot_lines(
     path: PathLike, title: str, dataset: xarray.Dataset, fields: list[xarray.DataArray], along: str
 ) -> None:
@@ -55,7 +51,7 @@ def _plot_lines(
     is_table, columns = along == "set", variables if 1 < variables < 5 and len(fields) % variables == 0 else None
     x = np.arange(dataset.sizes[along], dtype=float) if is_table else dataset[along].values
     cuts = np.arange(1, len(x)) if is_table else _jumps(dataset["mean"].isel(order=0).transpose(along, ...).values)
-    with panels(path, _shortened(title, len(fields)), min(len(fields), MOST_PANELS), columns) as all_axes:
+    with panels(path, shortened(title, len(fields), what="panels"), min(len(fields), MOST_PANELS), columns) as all_axes:
         for axes, field in zip(all_axes, fields, strict=False):
             own = dataset.sel(species=field["species"])
             axes.set(title=field["species"].item(), xlabel=along, ylabel=field.attrs["long_name"])
@@ -137,7 +133,7 @@ def _plot_maps(
     x, y = (np.arange(dataset.sizes[name], dtype=float) if name == "set" else dataset[name].values for name in along)
     is_unstable, marks = dataset["status"].values != "ok", {}
     columns = min(4, -(-len(layers) // dataset.sizes["species"]))
-    with panels(path, _shortened(title, len(layers)), min(len(layers), MOST_PANELS), columns) as all_axes:
+    with panels(path, shortened(title, len(layers), what="panels"), min(len(layers), MOST_PANELS), columns) as all_axes:
         for axes, (field, layer) in zip(all_axes, layers, strict=False):
             is_broken = dataset["correction"].sel(species=field["species"]).values > 1
             _draw_map(axes, x, y, layer, _colour_scale(field.values, str(field.name)), is_unstable)

@@ -68,14 +68,12 @@ def sweep(
     if output is not None:
         check_destination(output)
     model = as_model(source, order)
-    names = list(dict.fromkeys(core_of(model).ids(species)))
+    core = core_of(model)
+    names = list(dict.fromkeys(core.ids(species)))
     if not names:
         raise ArgumentError("give at least one species")
-    core_of(model).request(names, order, True, units)
-    core_of(model).diagnostician.check_steady(
-        [core_of(model).outputs[name] for name in names], raises=species is not None
-    )
-    core = core_of(model)
+    core.request(names, order, True, units)
+    core.diagnostician.check_steady([core.outputs[name] for name in names], raises=species is not None)
     order, own_flops = core.checked_order(order), _flops_of_a_set(model, len(names))
     question = Question(
         species=names,
@@ -86,7 +84,7 @@ def sweep(
         # This builds the next order now, so that it travels to any workers with the model.
         lacks_next_term=next_term_source(core, order, max(_ESTIMATE_FLOPS, own_flops)).reason,
     )
-    space = _Space(model, {} if vary is None else vary, sets, Sets(params, size, core_of(model).parameters))
+    space = _Space(model, {} if vary is None else vary, sets, Sets(params, size, core.parameters))
     collector = Collector(model, question, space.shape)
     chunks = space.chunks(_chunk_length(model, question) if chunk is None else whole_number("chunk", chunk, 1))
     finished: Iterator[tuple[int, Any]]
@@ -100,8 +98,8 @@ def sweep(
             collector.add(start, outcomes, results)
             bar.advance(outcomes.shape[1])
     if collector.near_threshold:
-        core_of(model).diagnostician.warn_of("THRESHOLD", space.values_at(min(collector.near_threshold)), _NOTED)
-    if core_of(model).has_assumed_size and SIZE not in space.given:
+        core.diagnostician.warn_of("THRESHOLD", space.values_at(min(collector.near_threshold)), _NOTED)
+    if core.has_assumed_size and SIZE not in space.given:
         warn_of_assumed_size()
     attributes = {"model": printable(model.name), "units": units, "parameters": json.dumps(space.constant)}
     dataset = collector.dataset(space.coordinates, attributes)
