@@ -43,6 +43,11 @@ static inline int is_finite(double x) { return fabs(x) <= DBL_MAX; }
 static inline void clear(double *x, size_t count) { memset(x, 0, count * sizeof *x); }
 static inline void copy(double *to, const double *from, size_t count) { memcpy(to, from, count * sizeof *to); }
 
+static inline void blank(double *x, size_t count)
+{
+    for (size_t k = 0; k < count; ++k) x[k] = NAN;
+}
+
 static inline size_t raised(size_t base, int exponent)
 {
     size_t result = 1;

@@ -27,7 +27,7 @@ void lay_out_clock(Clock *c, const Timetable *t, Arena *arena)
     c->room = t->events > 0 ? t->events + WAITING_ROOM : 0;
     c->pending = TAKE(arena, Pending, c->room);
     const int most = most_assignments(t);
-    double *kept = TAKE(arena, double, c->room *most);
+    double *kept = TAKE(arena, double, c->room * most);
     for (int k = 0; k < c->room; ++k) c->pending[k].kept = kept + k * most;
 }
 
@@ -86,7 +86,7 @@ static int assign(Clock *c, const Moment *now, Lists lists, int event, const dou
 {
     const Timetable *t = c->table;
     const int *assignments = lists.item + lists.start[event], count = lists.start[event + 1] - lists.start[event];
-    int sets_parameter = 0, status = OK;
+    int sets_parameter = 0;
     if (count == 0) return OK;
     for (int k = 0; k < count; ++k) {
         const int target = t->target[assignments[k]];
@@ -95,7 +95,7 @@ static int assign(Clock *c, const Moment *now, Lists lists, int event, const dou
         if (target >= 0) c->x[target] = value;
         else c->bundle.parameter[-1 - target] = spread(value), sets_parameter = 1;
     }
-    if (status == OK && sets_parameter) status = reload_constants(c);
+    int status = sets_parameter ? reload_constants(c) : OK;
     if (status == OK) status = now->listener(now->context, assignments, count, now->slopes, scratch);
     if (status != OK) c->event = event;
     return status;
@@ -213,8 +213,7 @@ int samples_suffice(const Clock *c, double end, Arena scratch)
 {
     const Timetable *t = c->table;
     if (t->inputs == 0) return 1;
-    Range *x = ranges_now(c, &scratch), *input = TAKE(&scratch, Range, t->inputs),
-          *seen = TAKE(&scratch, Range, t->inputs);
+    Range *x = ranges_now(c, &scratch), *input = TAKE(&scratch, Range, t->inputs), *seen = TAKE(&scratch, Range, t->inputs);
     t->bound_inputs(c->set.constant, x, seen);
     x[t->network->species] = exactly(end);
     t->bound_inputs(c->set.constant, x, input);

@@ -41,7 +41,7 @@ typedef struct {
 static void map_tensor(
     int rows, int columns, const double *matrix, int rank, const double *in, double *out, Arena scratch)
 {
-    double *transposed = TAKE(&scratch, double, rows *columns), *turns[2];
+    double *transposed = TAKE(&scratch, double, rows * columns), *turns[2];
     for (int k = 0; k < 2; ++k) turns[k] = TAKE(&scratch, double, raised((size_t)rows, rank));
     transpose(rows, columns, matrix, transposed);
     for (int axis = 0; axis < rank; in = turns[axis++ % 2])
@@ -56,7 +56,7 @@ static int map_fluctuations(void *context, const int *assignments, int count, co
     const Course *c = (const Course *)context;
     const Timetable *t = c->clock.table;
     const int species = t->network->species;
-    double *map = TAKE_ZEROS(&scratch, double, species *species);
+    double *map = TAKE_ZEROS(&scratch, double, species * species);
     for (int i = 0; i < species; ++i) map[i * species + i] = 1;
     for (const int *a = assignments; a < assignments + count; ++a) {
         if (t->target[*a] < 0) continue;
@@ -352,7 +352,7 @@ int follow_course(const CourseModel *model, void *workspace, const Experiment *e
     account->breakdown = c.record.breakdown;
     account->negative = c.record.negative;
     account->threshold = c.record.threshold;
-    for (size_t k = 0; status != OK && k < result_length(&c.record.mean); ++k) mean[k] = NAN;
-    for (size_t k = 0; status != OK && covariance && k < result_length(&c.record.covariance); ++k) covariance[k] = NAN;
+    if (status != OK) blank(mean, result_length(&c.record.mean));
+    if (status != OK && covariance) blank(covariance, result_length(&c.record.covariance));
     return status;
 }

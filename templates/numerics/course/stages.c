@@ -9,9 +9,7 @@
 #define ITERATED 0.003 /* tolerances that an iteration may leave, since that error has a bias, and adds up */
 #define STALLING 0.6 /* a change that shrinks no more than this */
 #define HARMLESS_STALL 0.3 /* tolerances */
-#define STALL_ROUNDING                                                                                                 \
-    (300 * DBL_EPSILON) /* x step x fastest rate: a stall that the rounding of fast rates explains                     \
-                         */
+#define STALL_ROUNDING (300 * DBL_EPSILON) /* x step x fastest rate: a stall that their rounding explains */
 #define WORST_STALL 1e-5 /* with more, a shorter step has less */
 #define NOISY_ESTIMATE 10.0 /* times the stall is what rounding alone adds to a step's error */
 /* The eigenbasis spares the back-substitution. Its errors only slow the iteration, as long as they are small. */
@@ -95,7 +93,8 @@ Unknown begin_unknown(const Collocation *c, int rank, const double *start, Arena
 
 static INLINED void add_stages(size_t count, const Stages *restrict x, Stages *restrict y)
 {
-    for (size_t e = 0; e < count; ++e) EACH_STAGE(l) y[e].at[l] += x[e].at[l];
+    for (size_t e = 0; e < count; ++e)
+        EACH_STAGE(l) y[e].at[l] += x[e].at[l];
 }
 
 /* The Jacobian acts on the first axis only. By symmetry, the other axes get the same with its indices moved. */
@@ -108,7 +107,8 @@ void linear_slope(const Collocation *c, Unknown *u, const Stages *source, Arena 
         const Stages entry = c->jacobian[k], *restrict increment = u->increment + n->jacobian_column[k] * rest;
         const double *restrict start = u->start + n->jacobian_column[k] * rest;
         Stages *restrict row = first + n->jacobian_row[k] * rest;
-        for (size_t e = 0; e < rest; ++e) EACH_STAGE(l) row[e].at[l] += entry.at[l] * (start[e] + increment[e].at[l]);
+        for (size_t e = 0; e < rest; ++e)
+            EACH_STAGE(l) row[e].at[l] += entry.at[l] * (start[e] + increment[e].at[l]);
     }
     memcpy(u->slope, source, u->entries * sizeof *source);
     add_stages(u->entries, first, u->slope);
@@ -168,11 +168,11 @@ static double apply_correction(const Collocation *c, Unknown *u)
     double change = 0;
     for (size_t e = 0; e < u->entries; ++e) {
         Stages correction = u->is_implicit ? u->slope[e] : stage_product(radau_integral, c->h, u->slope + e);
-        if (!u->is_implicit) EACH_STAGE(l) correction.at[l] -= u->increment[e].at[l];
+        if (!u->is_implicit)
+            EACH_STAGE(l) correction.at[l] -= u->increment[e].at[l];
         add_stages(1, &correction, u->increment + e);
         const double weight = weight_of(u, e);
-        EACH_STAGE(l)
-        {
+        EACH_STAGE(l) {
             worst.at[l] = larger(worst.at[l], fabs(correction.at[l]) * weight);
             sum.at[l] += correction.at[l];
         }

@@ -86,7 +86,7 @@ static void add_contraction(const Tensors *t, const Term *term, int width, doubl
         slices[f].is_wide = factor->legs != 0;
         entries *= slices[f].entries;
     }
-    double *rate = TAKE(&scratch, double, entries *width);
+    double *rate = TAKE(&scratch, double, entries * width);
     for (int e = group_begin(n, term->part, term->upper), end = group_end(n, term->part, term->upper); e < end;) {
         const int channel = n->derivative_channel[e];
         if (term->lower > 1 && channel >= n->noisy_channels) return; /* a rate rule has drift alone */

@@ -39,8 +39,7 @@ int run_job(Prepared *p, const Job *job, Arena scratch)
     if (status == OK)
         for (size_t i = 0; i < length; ++i) all_finite &= is_finite(job->out[i]);
     if (!all_finite) status = NOT_FINITE;
-    if (status != OK)
-        for (size_t i = 0; i < length; ++i) job->out[i] = NAN;
+    if (status != OK) blank(job->out, length);
     for (int slot = 0; slot < job->request.n_species && status == OK; ++slot)
         if (is_unsteady(p, output_at(job, slot))) {
             p->notes |= NOTE_UNSTEADY;

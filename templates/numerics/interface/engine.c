@@ -111,7 +111,7 @@ int look_for_stable_state(void *memory, double *out)
     Prepared *p = prepared_in(memory, &scratch);
     if (!p || !out || p->status < UNSTABLE) return BAD_REQUEST;
     const int status = look_elsewhere(&p->point, p->status == OSCILLATING, scratch);
-    for (int k = 0; k < p->network->outputs; ++k) out[k] = NAN;
+    blank(out, (size_t)p->network->outputs);
     for (int i = 0; i < p->network->species && status == OK; ++i)
         out[p->network->species_output[i]] = p->point.state.x[i];
     p->status = BAD_REQUEST;

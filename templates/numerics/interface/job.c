@@ -50,11 +50,6 @@ int set_grid(Job *job, const double *grid)
     return !anywhere(unless(is_valid));
 }
 
-static void blank(double *x, size_t count)
-{
-    for (size_t k = 0; k < count; ++k) x[k] = NAN;
-}
-
 void blank_slot(const Job *job, int slot)
 {
     const size_t n = (size_t)job->request.n_species;

@@ -10,10 +10,10 @@ void lay_out_basis(Basis *b, int species, int modes, Arena *arena)
 {
     b->species = species;
     b->modes = modes;
-    b->to = TAKE(arena, double, species *modes);
-    b->from = TAKE(arena, double, species *modes);
-    b->to_transposed = TAKE(arena, double, species *modes);
-    b->from_transposed = TAKE(arena, double, species *modes);
+    b->to = TAKE(arena, double, species * modes);
+    b->from = TAKE(arena, double, species * modes);
+    b->to_transposed = TAKE(arena, double, species * modes);
+    b->from_transposed = TAKE(arena, double, species * modes);
     b->t = TAKE(arena, Complex, modes * modes);
     b->eigenvalue = TAKE(arena, Complex, modes);
     b->mix = (Complex(*)[4])TAKE(arena, Complex, 4 * modes);
@@ -99,8 +99,8 @@ int build_eigenbasis(Basis *b, const Basis *triangular, const Schur *schur, cons
     static const Complex unmix[4] = {{1, 0}, {1, 0}, {0, 1}, {0, -1}},
                          mix[4] = {{0.5, 0}, {0, -0.5}, {0.5, 0}, {0, 0.5}};
     const int m = b->modes;
-    double *rotated = TAKE(&scratch, double, m *m), *modes = TAKE(&scratch, double, m *m);
-    double *columns = TAKE(&scratch, double, m *m), *duals = TAKE(&scratch, double, m *m);
+    double *rotated = TAKE(&scratch, double, m * m), *modes = TAKE(&scratch, double, m * m);
+    double *columns = TAKE(&scratch, double, m * m), *duals = TAKE(&scratch, double, m * m);
     Complex *v = TAKE(&scratch, Complex, m);
     memcpy(b->eigenvalue, schur->eigenvalue, m * sizeof *b->eigenvalue);
     b->starts_pair = schur->starts_pair;
@@ -149,7 +149,7 @@ static void change_pairs(const Basis *b, int how, Complex *t)
 static void jacobian_in_modes(const Basis *b, const double *jacobian, Complex *t, Arena scratch)
 {
     const int n = b->species, m = b->modes;
-    double *half = TAKE(&scratch, double, n *m), *whole = TAKE(&scratch, double, m *m);
+    double *half = TAKE(&scratch, double, n * m), *whole = TAKE(&scratch, double, m * m);
     multiply((size_t)n, n, (size_t)m, jacobian, b->from, half);
     multiply((size_t)m, n, (size_t)m, b->to, half, whole);
     for (int k = 0; k < m * m; ++k) t[k] = complex_of(whole[k], 0);
@@ -192,7 +192,7 @@ void refine_eigenbasis(Basis *b, int live, const double *jacobian, Arena scratch
             t[i * m + j] = is_slight ? over(t[i * m + j], gap) : complex_of(0, 0);
         }
     change_pairs(b, FROM_MODES, t);
-    double *turn = TAKE(&scratch, double, m *m), *change = TAKE(&scratch, double, n *m);
+    double *turn = TAKE(&scratch, double, m * m), *change = TAKE(&scratch, double, n * m);
     for (int k = 0; k < m * m; ++k) turn[k] = t[k].re;
     multiply((size_t)n, m, (size_t)m, b->from, turn, change);
     add_scaled((size_t)n * m, 1, change, b->from);

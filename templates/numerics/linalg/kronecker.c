@@ -97,7 +97,7 @@ static void add_residual(
 {
     const int n = sum->basis->species, width = shift ? WIDE : 1;
     const size_t entries = raised((size_t)n, rank);
-    double *product = TAKE(&scratch, double, entries *width);
+    double *product = TAKE(&scratch, double, entries * width);
     for (int axis = 0; axis < rank; ++axis) {
         apply_on_axis(n, n, sum->jacobian, sum->jacobian_transposed, raised((size_t)n, axis),
             raised((size_t)n, rank - 1 - axis) * width, x, product);

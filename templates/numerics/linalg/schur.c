@@ -161,8 +161,8 @@ static void read_eigenvalues(Schur *schur)
 void lay_out_schur(Schur *schur, int size, Arena *arena)
 {
     schur->size = size;
-    schur->form = TAKE(arena, double, size *size);
-    schur->rotation = TAKE(arena, double, size *size);
+    schur->form = TAKE(arena, double, size * size);
+    schur->rotation = TAKE(arena, double, size * size);
     schur->eigenvalue = TAKE(arena, Complex, size);
     schur->starts_pair = TAKE(arena, int, size);
 }

@@ -18,10 +18,8 @@ static Lanes load_sources(const Fractions *f, int first, int causal, int count, 
 {
     FirstOrder *w = f->kernel;
     const Basis *b = w->basis;
-    Lanes shift, *backward = TAKE(&scratch, Lanes, f->modes), *forward = TAKE(&scratch, Lanes, f->modes);
+    Lanes shift, *backward = TAKE_ZEROS(&scratch, Lanes, f->modes), *forward = TAKE_ZEROS(&scratch, Lanes, f->modes);
     Lanes *echo = TAKE(&scratch, Lanes, b->species);
-    memset(backward, 0, f->modes * sizeof *backward);
-    memset(forward, 0, f->modes * sizeof *forward);
     for (int l = 0; l < LANES; ++l) {
         const int is_causal = first + l < causal, a = mode_of_source(f, first + l);
         const double share = first + l < count ? share_of(b, a) : 0;

@@ -78,13 +78,13 @@ void prepare_loop(Loop *w, const Expansion *e, const Basis *b, const double *cov
     w->delta_weights = TAKE_ZEROS(arena, double, slopes * w->row_length);
     w->curved_weights = TAKE_ZEROS(arena, double, slopes * w->row_length);
     w->is_curved = TAKE_ZEROS(arena, int, slopes);
-    w->left = TAKE(arena, double, modes *rows);
-    w->back = TAKE(arena, double, n->curved *modes);
-    w->back_transposed = TAKE(arena, double, n->curved *modes);
+    w->left = TAKE(arena, double, modes * rows);
+    w->back = TAKE(arena, double, n->curved * modes);
+    w->back_transposed = TAKE(arena, double, n->curved * modes);
     w->pairs = TAKE(arena, Lanes, modes * modes);
 
     Arena scratch = *arena;
-    double *mixed = TAKE(&scratch, double, species *modes); /* the covariance with one index in the basis */
+    double *mixed = TAKE(&scratch, double, species * modes); /* the covariance with one index in the basis */
     multiply((size_t)species, species, (size_t)modes, covariance, b->to_transposed, mixed);
     weigh_slopes(w, mixed, scratch);
     weigh_curvatures(w, mixed);

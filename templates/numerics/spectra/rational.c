@@ -21,8 +21,7 @@ void load_rational_set(Rational *r, const State *s, const double *weights, Arena
 {
     const Network *n = s->set->network;
     Pack *x = TAKE(&scratch, Pack, n->species), *leg = TAKE(&scratch, Pack, n->independent);
-    Pack *link = TAKE(&scratch, Pack, n->independent * n->species),
-         *pick = TAKE(&scratch, Pack, n->independent * n->species);
+    Pack *link = TAKE(&scratch, Pack, n->independent * n->species), *pick = TAKE(&scratch, Pack, n->independent * n->species);
     const RationalInput input = {s->set->spread_constant, x, leg, link, pick};
     for (int i = 0; i < n->species; ++i) x[i] = spread(s->x[i]);
     for (int a = 0; a < n->independent; ++a) {

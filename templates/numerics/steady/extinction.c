@@ -76,7 +76,7 @@ int would_regrow(const State *s, const Sighting *seen, Arena scratch)
     int *place = TAKE(&scratch, int, species), count = 0;
     for (int i = 0; i < species; ++i) place[i] = s->is_dead[i] && seen->peak[i] > 0 ? count++ : -1;
     if (count == 0) return 0;
-    double *deepest = TAKE(&scratch, double, count *count), *block = TAKE(&scratch, double, count *count);
+    double *deepest = TAKE(&scratch, double, count * count), *block = TAKE(&scratch, double, count * count);
     trace_jacobian(s, seen, place, count, DEEPEST_LOOK, deepest, scratch);
     for (double share = 1; share > DEEPEST_LOOK; share /= LOOK_STRIDE) {
         int is_linear = 1;

@@ -97,9 +97,8 @@ static double order_by_speed(FixedPoint *p, Arena scratch)
 {
     State *s = &p->state;
     const Network *n = s->set->network;
-    double *speed = TAKE(&scratch, double, n->species), fastest = 0;
+    double *speed = TAKE_ZEROS(&scratch, double, n->species), fastest = 0;
     clear(p->jacobian, (size_t)n->species * n->species);
-    clear(speed, (size_t)n->species);
     for (int e = group_begin(n, 0, 1), end = group_end(n, 0, 1); e < end; ++e) {
         const int j = *derivative_along(n, e);
         EACH_ENTRY(k, n->changes, n->derivative_channel[e]) {
@@ -128,9 +127,8 @@ static double order_by_speed(FixedPoint *p, Arena scratch)
 static double rounding_gain(const FixedPoint *p, Arena scratch)
 {
     const int m = p->schur.size;
-    double *matrix = TAKE(&scratch, double, m *m), *inverse = TAKE(&scratch, double, m *m);
-    double *terms = TAKE(&scratch, double, m *m), *v = TAKE(&scratch, double, m), *w = TAKE(&scratch, double, m),
-           gain = 0;
+    double *matrix = TAKE(&scratch, double, m * m), *inverse = TAKE(&scratch, double, m * m);
+    double *terms = TAKE(&scratch, double, m * m), *v = TAKE(&scratch, double, m), *w = TAKE(&scratch, double, m), gain = 0;
     scaled_jacobian(p, 0, 1, matrix);
     if (!invert(m, matrix, inverse, scratch)) return HUGE_VAL;
     for (int k = 0; k < m * m; ++k) inverse[k] = fabs(inverse[k]);
@@ -149,7 +147,7 @@ static double rounding_gain(const FixedPoint *p, Arena scratch)
 int loosest_species(const FixedPoint *p, Arena scratch)
 {
     const int m = p->schur.size;
-    double *matrix = TAKE(&scratch, double, m *m), *v = TAKE(&scratch, double, m);
+    double *matrix = TAKE(&scratch, double, m * m), *v = TAKE(&scratch, double, m);
     int *pivot = TAKE(&scratch, int, m), loosest = 0;
     scaled_jacobian(p, 0, 1, matrix);
     for (int a = 0; a < m; ++a) {

@@ -9,8 +9,7 @@ static int newton_step(const State *s, int is_per_head, double *step, Arena scra
     const Network *n = s->set->network;
     const int m = n->independent;
     double *f = TAKE(&scratch, double, n->species), *jacobian = TAKE(&scratch, double, n->jacobian_entries);
-    double *matrix = TAKE(&scratch, double, m *m), *right = TAKE(&scratch, double, m),
-           *scale = TAKE(&scratch, double, m);
+    double *matrix = TAKE(&scratch, double, m * m), *right = TAKE(&scratch, double, m), *scale = TAKE(&scratch, double, m);
     int *pivot = TAKE(&scratch, int, m);
     linearise_at(s->set, s->x, f, jacobian, scratch);
     clear(matrix, (size_t)m * m);
@@ -41,11 +40,10 @@ static int newton_step(const State *s, int is_per_head, double *step, Arena scra
 int is_balanced(const State *s, Arena scratch)
 {
     const Network *n = s->set->network;
-    double *net = TAKE(&scratch, double, n->species), *gross = TAKE(&scratch, double, n->species);
+    double *net = TAKE(&scratch, double, n->species), *gross = TAKE_ZEROS(&scratch, double, n->species);
     double *jacobian = TAKE(&scratch, double, n->jacobian_entries), *rate = TAKE(&scratch, double, n->channels);
     linearise_at(s->set, s->x, net, jacobian, scratch);
     rates_at(s->set, s->x, rate, scratch);
-    clear(gross, (size_t)n->species);
     for (int r = 0; r < n->channels; ++r)
         EACH_ENTRY(k, n->changes, r) gross[n->changes.item[k]] += fabs(s->set->jump[k] * rate[r]);
     for (int k = 0; k < n->jacobian_entries; ++k)

@@ -4,9 +4,7 @@
 #include "laps.h"
 #include "tolerances.h"
 
-#define CENTRE_STARTS                                                                                                  \
-    6 /* of Newton's method: from the mean of a cycle and from points below it, each in both forms                     \
-       */
+#define CENTRE_STARTS 6 /* of Newton's method: from a cycle's mean and from points below it, each in both forms */
 #define CENTRE_FALL 0.15 /* from one such point to the next */
 #define REAL_LAPS 3 /* fewer may be a transient's overshoots */
 
