@@ -16,6 +16,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import against_peers
 import courses
+import gradients
 import on_its_own
 import paper
 import published
@@ -65,6 +66,7 @@ def main() -> None:
         "lambdify": paper.against_lambdify,
         "rebop": against_peers.against_rebop,
         "courses": courses.time_courses,
+        "gradients": lambda: gradients.on_published_models(arguments.models or (), arguments.seconds),
         **{
             name: getattr(on_its_own, name)
             for name in ("latency", "threads", "first_answer", "second_order", "sweep", "growth")

@@ -36,14 +36,25 @@ def _simulator(network: Network, options: Options) -> Artifact:
     return Artifact({}, render("simulator.h"), emit_simulator(RateLaws(stationary_process(network, options))))
 
 
-def generate_with_course(network: Network, options: Options) -> Artifact:
-    """All that the model's own module has, and its time course too. This is also what is exported."""
+def _course(network: Network, options: Options, *, has_gradients: bool = False) -> Artifact:
     course = plan_course(network, options)
-    return Artifact(describe_course(course), *emit_model(course.stationary, course))
+    return Artifact(describe_course(course), *emit_model(course.stationary, course, has_gradients=has_gradients))
+
+
+def _gradient(network: Network, options: Options) -> Artifact:
+    plan = plan_kernels(stationary_process(network, options), options)
+    return Artifact(describe_plan(plan), *emit_model(plan, has_gradients=True))
+
+
+def generate_whole(network: Network, options: Options) -> Artifact:
+    """All that the model's own module has, with its time course and all gradients. This is also what is exported."""
+    return _course(network, options, has_gradients=True)
 
 
 PARTS: dict[str, Callable[[Network, Options], Artifact]] = {
     "next_order": _next_order,
     "simulator": _simulator,
-    "course": generate_with_course,
+    "course": _course,
+    "gradient": _gradient,
+    "whole": generate_whole,
 }

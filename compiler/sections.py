@@ -20,5 +20,10 @@ def translation_units(source: str) -> Units:
     _, *rest = _HEADING.split(source)
     if not rest:
         return Units(source, [])
-    declarations, own, *engine = rest[1::2]
-    return Units(declarations + own, [declarations + body for body in engine])
+    sections = dict(zip(rest[::2], rest[1::2], strict=True))
+    declarations, up_to = "", {}
+    for name in [name for name in sections if name.startswith("Declarations")]:
+        up_to[name.replace("Declarations", "Engine")] = declarations = declarations + sections.pop(name)
+    own = sections.pop(next(iter(sections)))
+    # A stage gets no later one's declarations, so that all the parts of a model share its object file.
+    return Units(declarations + own, [up_to.get(name, declarations) + body for name, body in sections.items()])

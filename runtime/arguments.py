@@ -1,5 +1,6 @@
 """Checks a call's numbers before they reach C."""
 
+import copy
 import math
 import os
 from collections.abc import Mapping
@@ -153,6 +154,11 @@ class Sets:
         if not self.arrays:
             return dict(self.scalars)
         return self.scalars | dict(zip(self.arrays, self.rows(index, index + 1)[0].tolist(), strict=True))
+
+    def alone(self, index: int) -> "Sets":
+        one = copy.copy(self)
+        one.scalars, one.arrays, one.shape, one.count = self.values_at(index), {}, (), 1
+        return one
 
     def where(self, first: int, count: int) -> str:
         """For a warning about some sets."""

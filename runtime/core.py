@@ -1,7 +1,7 @@
 """What stands behind a Model: its calls into C, and all that the toolkit needs to know of it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,6 +13,7 @@ from .artifact import ASSUMED_MOLE, Artifact
 from .breakdown import describe_breakdown
 from .diagnosis import Diagnostician, timed_error, warn, warn_of_assumed_size
 from .errors import AccuracyWarning, ArgumentError
+from .gradient import Gradients, Wrt, refuse_missing, to_last_axis
 from .kernel import Flags, Kernel, Request, allocate
 from .names import output_names
 
@@ -43,8 +44,10 @@ _QUANTITIES = {
 
 
 class Core:
-    def __init__(self, artifact: Artifact) -> None:
+    def __init__(self, artifact: Artifact, gradients_of: Callable[["Core"], Gradients]) -> None:
+        """The toolkit gives the way to build the gradient part."""
         assert artifact.binary is not None
+        self._gradients_of = gradients_of
         self.artifact, self.about = artifact, artifact.description
         self.kernel = Kernel(artifact.binary, self.about)
         self.diagnostician = Diagnostician(self.kernel, self.about)
@@ -117,6 +120,7 @@ class Core:
         units: str = "model",
         on_error: str = "raise",
         threads: int | None = 1,
+        wrt: Wrt | None = None,
         **unknown: object,
     ) -> NDArray[Any]:
         """`rows` is the shape of the result's last axes. Unless it `watches`, a breakdown gives no warning."""
@@ -128,7 +132,12 @@ class Core:
         request = self.request(species, order, terms, units)
         sets = Sets(params, size, self.parameters, is_lenient)
         threads = threads if threads == 1 and type(threads) is int else thread_count(threads)
-        out, flags = self._run(name, request, isinstance(species, str), sets, rows, grid, threads)
+        if wrt is None:
+            out, flags = self._run(self.kernel, name, request, isinstance(species, str), sets, rows, grid, threads)
+        else:
+            out, flags = self._differentiate(
+                name, request, isinstance(species, str), sets, rows, grid, threads, wrt, is_lenient
+            )
         if flags:
             if grid is not None:
                 check_finite(grid, "the grid of times or frequencies")
@@ -147,6 +156,24 @@ class Core:
         if terms and sets.shape:
             return np.moveaxis(out, len(sets.shape), 0)
         return out if out.ndim else out[()]
+
+    def _differentiate(
+        self, name: str, checked: Request, is_single: bool, sets: Sets, rows: tuple[int, ...], grid: Floats | None,
+        threads: int, wrt: Wrt, is_lenient: bool,
+    ) -> tuple[NDArray[Any], Flags | None]:  # fmt: skip
+        if self.about.get("timed"):
+            raise timed_error(self.about["timed"])
+        kernel, request = self._gradients_of(self).kernel_and_request(checked, wrt, self.parameters)
+        out, flags = self._run(kernel, name, request, is_single, sets, rows, grid, threads)
+
+        def again(index: int) -> Any:
+            return (
+                self._run(kernel, name, request, is_single, sets.alone(index), rows, grid, 1)[1] or Flags()
+            ).diagnosis
+
+        if flags and flags.statuses and not is_lenient:
+            refuse_missing(kernel, flags, self.about, sets, again)
+        return to_last_axis(out, len(sets.shape), wrt), flags
 
     def quietly(
         self,
@@ -169,7 +196,9 @@ class Core:
         rows = (self.about["independent"],) if name == "eigenvalues" else () if omega is None else omega.shape[-1:]
         stride = omega.shape[1] if omega is not None and omega.shape[:-1] == (sets.count,) else 0
         outcomes = np.empty((2, sets.count), np.intc)
-        return self._run(name, request, False, sets, rows, omega, threads, stride, outcomes, states)[0], outcomes
+        return self._run(self.kernel, name, request, False, sets, rows, omega, threads, stride, outcomes, states)[
+            0
+        ], outcomes
 
     def steady_states(self, **how: Any) -> tuple[Floats, NDArray[np.intc]]:
         return self.quietly("mean", self.about["state"], order=0, **how)
@@ -185,6 +214,7 @@ class Core:
 
     def _run(
         self,
+        kernel: Kernel,
         name: str,
         request: Request,
         is_single: bool,
@@ -198,9 +228,11 @@ class Core:
     ) -> tuple[NDArray[Any], Flags | None]:
         if self.about.get("timed"):
             raise timed_error(self.about["timed"])
-        quantity, code = _QUANTITIES[name], self.kernel.quantities.get(name)
+        quantity, code = _QUANTITIES[name], kernel.quantities.get(name)
         if code is None:  # the first release has no variance of its own
-            full, flags = self._run("covariance", request, is_single, sets, rows, grid, threads, grid_stride, outcomes)
+            full, flags = self._run(
+                kernel, "covariance", request, is_single, sets, rows, grid, threads, grid_stride, outcomes
+            )
             return full if is_single else full.diagonal(axis1=-2, axis2=-1).copy(), flags
         species_axes = () if is_single else (request.n_species,) * quantity.species_axes
         out = allocate(sets.shape + request.term_axis + species_axes + rows, quantity.dtype)
@@ -209,7 +241,7 @@ class Core:
         if grid is not None and not grid.flags.carray:
             grid = np.array(grid, order="C")
         count, effort = math.prod(rows), quantity.effort
-        return out, self.kernel.evaluate(
+        return out, kernel.evaluate(
             code, request, sets, count, grid, out, threads, effort, grid_stride, outcomes, states
         )
 

@@ -1,5 +1,6 @@
 """Time courses: the calls into a model's course part, and its errors and warnings."""
 
+import contextlib
 import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from .artifact import Artifact
 from .core import Core, Species
 from .diagnosis import warn, warn_of_assumed_size
 from .errors import AccuracyWarning, ArgumentError, CourseError, Error
+from .gradient import Wrt, missing_derivative, places_of, to_last_axis
 from .kernel import Kernel, Request, allocate
 from .threads import run_on_threads
 
@@ -45,12 +47,13 @@ class Course:
     mean: Floats
     covariance: Floats
     _is_single: bool = field(default=False, repr=False)  # it has no species axes
+    _has_wrt: bool = field(default=False, repr=False)
 
     @property
     def variance(self) -> Floats:
         if self._is_single:
             return self.covariance
-        first = self.covariance.ndim - self.times.ndim - 2
+        first = self.covariance.ndim - self.times.ndim - 2 - self._has_wrt
         return np.moveaxis(self.covariance.diagonal(axis1=first, axis2=first + 1), -1, first).copy()
 
 
@@ -99,18 +102,15 @@ class CourseRunner:
     def __init__(self, core: Core, part: Artifact) -> None:
         assert part.binary is not None
         self.core, self.about, self.kernel = core, part.description["course"], Kernel(part.binary, part.description)
-        self._bytes, self._follow = self.kernel.function("course_workspace_size")(), self.kernel.function("time_course")
+        self._bytes: int = self.kernel.function("course_workspace_size")()
         self._idle: list[Any] = []
         self._last_request: tuple[Any, Any] = None, None
         self._quick_steps = int(_INLINE_WORK / self.about["step_work"])
 
     def request(self, species: Species, order: int | None, terms: bool, units: str) -> Request:
-        """The core checks it, and this module has types of its own."""
         checked = self.core.request(species, order, terms, units)
         if (known := self._last_request)[0] is not checked:
-            own = checked.pointer
-            known = checked, self.kernel.request(list(checked.species), own.order, own.terms, own.molecules)
-            self._last_request = known
+            self._last_request = known = checked, self.kernel.request_like(checked)
         return known[1]
 
     def settings(self, experiments: Experiments, index: int, tolerance: float, cancel: Any) -> tuple[Any, ...]:
@@ -121,11 +121,12 @@ class CourseRunner:
         fields = parameters, size, experiments.starts_steady, before, tolerance, cancel
         return self.kernel.new("course", fields), parameters, before
 
-    def _take_workspace(self) -> Any:
-        try:
-            return self._idle.pop()
-        except IndexError:
-            return self.kernel.ffi.from_buffer(allocate((self._bytes,), np.uint8))
+    def _take_workspace(self, directions: int = 0) -> Any:
+        least = self.kernel.function("gradient_workspace_size")(directions) if directions else self._bytes
+        with contextlib.suppress(IndexError):
+            if len(workspace := self._idle.pop()) >= least:
+                return workspace
+        return self.kernel.ffi.from_buffer(allocate((least,), np.uint8))
 
     def moves(self, values: dict[int, float]) -> tuple[Floats, Floats, Floats]:
         """The changes whose whole multiples reach every state, the start, and the molecules in each species' unit."""
@@ -136,12 +137,12 @@ class CourseRunner:
         self._idle.append(workspace)
         return found
 
-    def share_out(self, count: int, threads: int, work: Callable[[Any, Any, int], None]) -> None:
+    def share_out(self, count: int, threads: int, work: Callable[[Any, Any, int], None], directions: int = 0) -> None:
         """Calls work(workspace, cancel, index) for each index, in a way that Ctrl-C can stop."""
         cancel, size = self.kernel.ffi.new("int *"), max(1, count // (16 * threads))
 
         def serve(first: int) -> None:
-            workspace = self._take_workspace()
+            workspace = self._take_workspace(directions)
             for index in range(first, min(first + size, count)):
                 if not cancel[0]:
                     work(workspace, cancel, index)
@@ -157,20 +158,25 @@ class CourseRunner:
         mean = allocate((count, *request.term_axis, n, len(times)), np.float64)
         covariance = allocate((count, *request.term_axis, n, n, len(times)), np.float64)
         outcomes = [(0, self.kernel.new("course_report")) for _ in range(count)]
+        directions = request.term_axis[0] if request.wrt else 0
+        follow, quick_steps = (
+            self.kernel.function("course_gradient" if request.wrt else "time_course"),
+            self._quick_steps // (1 + 2 * directions),
+        )
 
         def work(workspace: Any, cancel: Any, index: int, most_steps: int = 0) -> None:
             settings, report = self.settings(experiments, index, tolerance, cancel), outcomes[index][1]
             settings[0].most_steps = most_steps
             arrays = doubles(times), doubles(mean[index]), doubles(covariance[index])
-            outcomes[index] = self._follow(workspace, settings[0], request.pointer, len(times), *arrays, report), report
+            outcomes[index] = follow(workspace, settings[0], request.pointer, len(times), *arrays, report), report
 
-        if mean.size and count == 1 and self._quick_steps > _FEWEST_STEPS:
-            work(workspace := self._take_workspace(), self.kernel.ffi.NULL, 0, self._quick_steps)
+        if mean.size and count == 1 and quick_steps > _FEWEST_STEPS:
+            work(workspace := self._take_workspace(directions), self.kernel.ffi.NULL, 0, quick_steps)
             self._idle.append(workspace)
-            if outcomes[0][1].steps <= self._quick_steps:
+            if outcomes[0][1].steps <= quick_steps:
                 return mean, covariance, outcomes
         if mean.size:
-            self.share_out(count, threads, work)
+            self.share_out(count, threads, work, directions)
         return mean, covariance, outcomes
 
     def time_course(
@@ -187,6 +193,7 @@ class CourseRunner:
         units: str = "model",
         on_error: str = "raise",
         threads: int | None = 1,
+        wrt: Wrt | None = None,
     ) -> Course:
         is_lenient = keeps_going(on_error)
         if tolerance is not None and not (
@@ -195,6 +202,11 @@ class CourseRunner:
             raise ArgumentError(f"tolerance must be from {_TOLERANCES[0]:g} to {_TOLERANCES[1]:g}, not {tolerance!r}")
         grid, request = checked_times(times), self.request(species, order, terms, units)
         experiments, ascending = Experiments(self.core, start, params, size, is_lenient), grid.flatten()
+        if wrt is not None:
+            places = places_of(wrt, self.core.parameters)
+            request = self.kernel.request_like(
+                request, places, [place not in experiments.before.names for place in places]
+            )
         is_ascending = not (ascending[1:] < ascending[:-1]).any()
         ascending = ascending if is_ascending else np.sort(ascending)
         mean, covariance, outcomes = self.run(ascending, request, experiments, tolerance or 0, thread_count(threads))
@@ -211,9 +223,16 @@ class CourseRunner:
 
         def arranged(values: Floats, species_axes: int) -> Floats:
             values = values.reshape(batch + request.term_axis + (request.n_species,) * species_axes + grid.shape)
+            values = values if wrt is None else to_last_axis(values, len(batch), wrt)
             return np.moveaxis(values, len(batch), 0) if terms and batch else values[()]
 
-        return Course(grid, arranged(mean, 1 - is_single), arranged(covariance, 2 - 2 * is_single), is_single)
+        return Course(
+            grid,
+            arranged(mean, 1 - is_single),
+            arranged(covariance, 2 - 2 * is_single),
+            is_single,
+            not isinstance(wrt, str | None),
+        )
 
     def error(self, status: int, report: Any, experiments: Experiments, index: int, failed: int = 1) -> Error:
         name, found, sets = self.kernel.status_names[status], report.diagnosis, experiments.sets
@@ -224,7 +243,11 @@ class CourseRunner:
             "value": found.value,
             "steps": report.steps,
         }
-        if report.failed_before or name not in _CAUSES:
+        parameter = self.core.parameters.ids[found.parameter] if found.parameter >= 0 else None
+        kind: type[Error]
+        if missing := missing_derivative(name, parameter, None, details["reaction"] if found.reaction >= 0 else None):
+            kind, text = ArgumentError, f"at time {report.time:.6g}, {missing}"
+        elif report.failed_before or name not in _CAUSES:
             kind, text = self.core.diagnostician.cause(
                 status, found, None if report.failed_before else self.about["channels"]
             )

@@ -30,7 +30,8 @@ class Request(NamedTuple):
     pointer: Any
     species: Any  # what the pointer refers to, kept alive
     n_species: int
-    term_axis: tuple[int, ...]
+    term_axis: tuple[int, ...]  # for a gradient, that of the parameters comes before it
+    wrt: tuple[Any, ...] = ()  # more that it refers to
 
 
 @dataclass
@@ -53,7 +54,8 @@ class _Desk(NamedTuple):
 
 
 class Kernel:
-    def __init__(self, binary: Binary, description: dict[str, Any]) -> None:
+    def __init__(self, binary: Binary, description: dict[str, Any], directions: int | None = None) -> None:
+        """With a number of `directions`, it evaluates gradients along up to so many."""
         module = import_binary(binary)
         self.ffi, self.lib = module.ffi, module.lib
         if (version := self.function("abi_version")()) > ABI_VERSION:
@@ -63,9 +65,14 @@ class Kernel:
         self._size = description["size"]
         self._set_flops = description["cost"]["static_flops"] + (0 if description["has_closed_form"] else _SEARCH_FLOPS)
         self._row_flops = description["cost"]["frequency_flops"]
-        self._workspace_bytes = self.function("workspace_size")()
+        self._work = 1 if directions is None else 3 + 3 * directions  # beside that of the values
+        self.workspace_bytes = (
+            self.function("workspace_size")()
+            if directions is None
+            else self.function("gradient_workspace_size")(directions)
+        )
         self._idle: list[_Desk] = []  # list.pop and append are atomic, so threads can share them
-        self._batch = self.function("batch")
+        self._batch = self.function("batch" if directions is None else "gradient")
         self._doubles, self._ints = self.ffi.typeof("double[]"), self.ffi.typeof("int[]")
         self._sets = self.ffi.typeof(f"{PREFIX}_sets *")
         self.status_names, self.note_names = self._enum("status", ""), self._enum("note", "NOTE_")
@@ -99,16 +106,28 @@ class Kernel:
         pointer = self.ffi.new(f"{PREFIX}_request *", (order, terms, molecules, len(outputs), species))
         return Request(pointer, species, len(outputs), (order + 1,) if terms else ())
 
+    def request_like(
+        self, checked: Request, wrt: list[int] | None = None, moves_before: list[bool] | None = None
+    ) -> Request:
+        """Each module has types of its own."""
+        given = checked.pointer
+        own = self.request(list(checked.species), given.order, given.terms, given.molecules)
+        if wrt is None:
+            return own
+        lists = [self.ffi.NULL if x is None else self.ffi.new(self._ints, x) for x in (wrt, moves_before)]
+        pointer = self.new("gradient_request", (own.pointer[0], len(wrt), *lists))
+        return Request(pointer, own.species, own.n_species, (len(wrt), *own.term_axis), tuple(lists))
+
     def _take_desk(self) -> _Desk:
         try:
             return self._idle.pop()
         except IndexError:
             ffi, (parameters, size) = self.ffi, self.parameters({})
-            workspace, outcome = ffi.from_buffer(allocate((self._workspace_bytes,), np.uint8)), ffi.new(self._ints, 2)
+            workspace, outcome = ffi.from_buffer(allocate((self.workspace_bytes,), np.uint8)), ffi.new(self._ints, 2)
             return _Desk(workspace, ffi.new(self._sets, (1, parameters, size)), parameters, outcome, outcome + 1)
 
     def _return_desk(self, desk: _Desk) -> None:
-        if len(self._idle) * self._workspace_bytes <= _KEPT_WORKSPACE_BYTES:
+        if len(self._idle) * self.workspace_bytes <= _KEPT_WORKSPACE_BYTES:
             self._idle.append(desk)
 
     def parameters(self, values: dict[int, float]) -> tuple[Any, float]:
@@ -147,7 +166,7 @@ class Kernel:
         """Fill `out`, set by set. `effort` is the cost of a row of the grid, relative to a frequency of a spectrum.
         With each set's steady state in `states`, none is searched for."""
         from_buffer, doubles = self.ffi.from_buffer, self._doubles
-        flops = sets.count * (self._set_flops + effort * count * request.n_species * self._row_flops)
+        flops = self._work * sets.count * (self._set_flops + effort * count * request.n_species * self._row_flops)
         grid_pointer = self.ffi.NULL if grid is None else from_buffer(doubles, grid)
         if not sets.arrays and flops < _INLINE_FLOPS and outcomes is None:
             return self._evaluate_one(

@@ -11,13 +11,14 @@ from .arguments import Floats, as_floats, as_rows
 from .artifact import Artifact
 from .core import Core, Species
 from .errors import ArgumentError
+from .gradient import Gradients, Wrt
 from .names import refuse_assignment
 
 Complexes: TypeAlias = NDArray[np.complex128]
 Method = TypeVar("Method", bound=Callable[..., object])
 
 
-class Keywords(TypedDict, total=False):
+class SharedKeywords(TypedDict, total=False):
     """What every method of a Model takes."""
 
     params: Mapping[str, ArrayLike] | None
@@ -29,6 +30,12 @@ class Keywords(TypedDict, total=False):
     threads: int | None
 
 
+class Keywords(SharedKeywords, total=False):
+    """What every quantity takes."""
+
+    wrt: Wrt | None
+
+
 _DEFAULTS = {
     "params": None,
     "size": None,
@@ -37,6 +44,7 @@ _DEFAULTS = {
     "units": "model",
     "on_error": "raise",
     "threads": 1,
+    "wrt": None,
 }
 _KEYWORDS_HELP = """
 
@@ -50,23 +58,29 @@ _KEYWORDS_HELP = """
             on_error: "raise", or "nan" to fill failed parameter sets with NaN and keep the rest.
             threads: how many share a batch; None is every core. The results do not depend on it.
 """
+_WRT_HELP = """
+    wrt: names of parameters, or "size". The result is then the derivatives along them, on a new last axis."""
 
 
 def with_keywords(method: Method) -> Method:
     """Spells out the shared keywords for `help` and for editors, at no cost to a call."""
     signature = inspect.signature(method)
     own = [x.replace(annotation=x.empty) for x in signature.parameters.values() if x.kind != x.VAR_KEYWORD]
-    shared = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=x) for name, x in _DEFAULTS.items()]
+    has_wrt = "SharedKeywords" not in str(signature)
+    names = [name for name in _DEFAULTS if has_wrt or name != "wrt"]
+    shared = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS[name]) for name in names]
     vars(method)["__signature__"] = inspect.Signature(own + shared)
-    method.__doc__ = inspect.cleandoc(method.__doc__ or "") + inspect.cleandoc("." + _KEYWORDS_HELP)[1:]
+    method.__doc__ = (
+        inspect.cleandoc(method.__doc__ or "") + inspect.cleandoc("." + _KEYWORDS_HELP)[1:] + _WRT_HELP * has_wrt
+    )
     return method
 
 
 class Evaluator:
     """Evaluates a built model. Threads may share one. Each method's help lists its keywords."""
 
-    def __init__(self, artifact: Artifact) -> None:
-        self._core = Core(artifact)
+    def __init__(self, artifact: Artifact, gradients_of: Callable[[Core], Gradients]) -> None:
+        self._core = Core(artifact, gradients_of)
 
     def __setattr__(self, name: str, value: object) -> None:
         if name == "size" or ("_core" in vars(self) and name in self._core.parameters.spellings()):
@@ -143,9 +157,10 @@ class Evaluator:
         lags = as_floats(tau, "tau")
         ascending = np.argsort(abs(lags), axis=None, kind="stable")  # so that C sweeps through time once
         result = self._core.evaluate("correlation", species, (lags.size,), lags.flat[ascending], **keywords)
+        axis = result.ndim - 1 - (not isinstance(keywords.get("wrt"), str | None))
         if (np.diff(ascending) < 0).any():
-            result = result[..., np.argsort(ascending)]
-        return result.reshape(result.shape[:-1] + lags.shape)[()]
+            result = result.take(np.argsort(ascending), axis)
+        return result.reshape(result.shape[:axis] + lags.shape + result.shape[axis + 1 :])[()]
 
     @with_keywords
     def cumulant(self, species: Sequence[str], times: ArrayLike | None = None, **keywords: Unpack[Keywords]) -> Floats:

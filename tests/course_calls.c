@@ -20,5 +20,13 @@ int main(void)
     course.starts_steady = 1; /* the clock v has no steady state, and nothing depends on it */
     is_wrong |= model_time_course(workspace, &course, &request, 3, times, mean, NULL, &report) != MODEL_OK;
     free(workspace);
+
+    const int wrt[] = {0, -1};
+    const model_gradient_request along = {request, 2, wrt, NULL};
+    double slopes[2 * 9], covariance_slopes[2 * 27];
+    workspace = (char *)malloc(MODEL_GRADIENT_WORKSPACE_SIZE(2) + 1);
+    is_wrong |= model_course_gradient(workspace + 1, &course, &along, 3, times, slopes, covariance_slopes, NULL) != MODEL_OK;
+    for (int k = 0; k < 2 * 27; ++k) printf("%.17g\n", covariance_slopes[k]);
+    free(workspace);
     return is_wrong;
 }

@@ -123,3 +123,14 @@ def birth_death_sbml(
         </listOfReactions>{after}""",
         **{"level": 2, "version": 4, **document},
     )
+
+
+def differences(method, values, names, step=2e-3, **how):
+    """Of sixth order, on a last axis. `values` holds the parameters and the size."""
+    steps, weights = step * np.array([-3, -2, -1, 1, 2, 3]), np.array([-1, 9, -45, 45, -9, 1]) / (60 * step)
+    found = []
+    for name in names:
+        around = values | {name: values[name] * (1 + steps)}
+        results = method(params={k: x for k, x in around.items() if k != "size"}, size=around["size"], **how)
+        found.append(np.tensordot(weights, results, (0, int(how.get("terms", 0)))) / values[name])
+    return np.stack(found, -1)

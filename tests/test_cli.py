@@ -170,3 +170,21 @@ def test_a_progress_bar_on_a_terminal_only(kampen):
     assert b"Sweeping" in os.read(ours, 4096)
     os.close(ours)
     os.close(theirs)
+
+
+def test_sensitivity(kampen, tmp_path):
+    (tmp_path / "gene.ant").write_text(
+        "=> M; k + leak\nM => ; d * M\n=> m P; M\nP => ; P\n"
+        "d = 2 * half; half = 1; k = 3; leak = 0; m = 1; M = 0; P = 0"
+    )
+    printed = kampen("sensitivity gene.ant --size 50 --set half=2 --omega 0,4 -o ranks.json --plot ranks.png")
+    assert "no derivative with respect to m" in printed and "no logarithmic effect: leak" in printed
+    found = json.loads((tmp_path / "ranks.json").read_text())
+    assert found["parameters"] == ["k", "d", "half"] and found["values"] == [3, 4, 2]
+    assert_close(found["mean"][0], [1, -1, -1])
+    assert_close(found["spectrum_by_omega"][0], [[1, -2, -2], [1, -1, -1]])  # of 2 k / (d² + ω²)
+    kampen("sensitivity gene.ant --size 50 --species M --wrt k,d,size --omega 0,2 -o ranks.csv")
+    assert next(row["parameter"] for row in read_csv(tmp_path / "ranks.csv") if row["quantity"] == "spectrum") == "d"
+    assert "M        variance  1" in kampen("sensitivity gene.ant --size 50 --top 1")
+    assert "leak is 0, so it has no logarithmic effect" in kampen("sensitivity gene.ant --wrt leak", status=1)
+    assert "stoichiometry" in kampen("sensitivity gene.ant --wrt m", status=1)

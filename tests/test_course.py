@@ -326,11 +326,12 @@ def test_the_exported_c_under_the_sanitizers(tmp_path):
         "-fno-sanitize-recover=all",
     )
     run("gcc", *flags, "-DMODEL_INTERNAL", "-I.", ROOT / "tests" / "course_calls.c", "model.c", "-lm", cwd=tmp_path)
-    got, want = (
-        np.array(run(tmp_path / "a.out").split(), float),
-        quick(text).time_course([10, 0, 4.5], size=50),
+    got, model = np.array(run(tmp_path / "a.out").split(), float), quick(text)
+    want = model.time_course([10, 0, 4.5], size=50)
+    slopes = model.time_course([10, 0, 4.5], size=50, start="steady", wrt=[next(iter(model.parameters)), "size"])
+    assert_close(
+        got, np.concatenate([want.mean, want.covariance, np.moveaxis(slopes.covariance, -1, 0)], None), 1e-3, 1e-6
     )
-    assert_close(got, np.append(want.mean, want.covariance), 1e-3, 1e-6)
     run("gcc", *flags[:5], "example.c", "model.c", "-lm", cwd=tmp_path)
     assert "t = 10" in run(tmp_path / "a.out")
 

@@ -17,7 +17,15 @@ def blocks(page, languages):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/accuracy.md", "docs/time-courses.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/python.md",
+        "docs/accuracy.md",
+        "docs/time-courses.md",
+        "docs/gradients.md",
+    ],
 )
 def test_examples(page, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(EXAMPLES)

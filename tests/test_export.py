@@ -47,6 +47,7 @@ def compare_with_python(printed, model):
     joint, points = [model.species[i] for i in (0, -1, 0)][: model.points], model.points
     everything, first = {"size": 40, "terms": True, "units": "molecules"}, {"size": 40, "order": min(model.order, 1)}
     sets = {"params": {name: model.parameters[name] * (1 + 0.01 * np.arange(11))}, "size": 100 + np.arange(11)}
+    wrt = [name, "size", list(model.parameters)[-1]]
     wanted = {
         "mean": model.mean(**everything),
         "covariance": model.covariance(**everything),
@@ -58,6 +59,8 @@ def compare_with_python(printed, model):
         "polyspectrum": model.polyspectrum(grid[: 11 * (points - 1)].reshape(11, -1), joint, size=40),
         "batch_covariance": model.covariance(order=0, **sets),
         "batch_spectrum": model.spectrum(grid[:11], order=first["order"], **sets),
+        "gradient_covariance": np.moveaxis(model.covariance(wrt=wrt, **first), -1, 0),
+        "gradient_spectrum": np.moveaxis(model.spectrum(grid[:2], wrt=wrt, **first), -1, 0),
     }
     for quantity, want in wanted.items():
         want, (status, got) = np.ascontiguousarray(want).view(float), lines[quantity]
@@ -67,7 +70,7 @@ def compare_with_python(printed, model):
             assert np.isnan(got[3:5]).all()
             got, want = (np.delete(x, [3, 4], axis=0) for x in (got, want))
         assert_close(got, want, abs(want).max())
-    assert lines["bad_species"][0] == lines["no_grid"][0] == BAD_REQUEST
+    assert lines["bad_species"][0] == lines["no_grid"][0] == lines["bad_parameter"][0] == BAD_REQUEST
     assert lines["batch_statuses"][1].tolist() == [0, 0, 0, BAD_PARAMETER, BAD_SIZE, 0, 0, 0, 0, 0, 0]
 
 
@@ -133,6 +136,7 @@ def test_symbols(tmp_path):
         "fmax",
         "fmin",
         "ldexp",
+        "log",
         "memcpy",
         "memmove",
         "memset",

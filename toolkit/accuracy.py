@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler.expansion.cost import estimate as estimate_cost
-from .parts import LacksPart, part_of
+from .parts import LacksPart, gradients_of, part_of
 from .runtime.arguments import Floats
 from .runtime.breakdown import rounded_up
 from .runtime.core import Core
@@ -109,7 +109,9 @@ def next_term_source(core: Core, order: int, most_flops: float = MOST_FLOPS, *, 
     if cost.static_flops > most_flops or cost.memory > _MOST_BYTES:
         return Source(None, f"order {order + 1} is too costly for {len(core.about['state'])} species")
     try:
-        return Source(part_of(core, "next_order", Core, "estimate its error from the next term"))
+        return Source(
+            part_of(core, "next_order", lambda part: Core(part, gradients_of), "estimate its error from the next term")
+        )
     except (LacksPart, BuildError) as error:
         if insists:
             raise

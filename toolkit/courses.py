@@ -18,8 +18,10 @@ _PATIENCE = 100  # times the span in which most curves settle; some, such as a d
 _SHOWN_PEAKS, _SHOWN_SWITCHES, _SHOWN_GROWTH = 4, 12, 1e3
 
 
-def runner_of(core: Core) -> CourseRunner:
-    return part_of(core, "course", functools.partial(CourseRunner, core), "follow it in time")
+def runner_of(core: Core, has_gradients: bool = False) -> CourseRunner:
+    return part_of(
+        core, "whole" if has_gradients else "course", functools.partial(CourseRunner, core), "follow it in time"
+    )
 
 
 def response_span(core: Core, start: Start, params: Mapping[str, float] | None) -> float:

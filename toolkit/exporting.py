@@ -98,12 +98,10 @@ def _artifact(source: "Source | Model", given: CompileOptions) -> Artifact:
                 f"the model was compiled with {differing[0]}={own[differing[0]]!r}; export its model file "
                 "to change that"
             )
-        return (
-            artifact if artifact.network is None else artifact.parts.get("course") or generate_part(artifact, "course")
-        )
-    from .compiler.driver import generate_with_course
+        return artifact if artifact.network is None else artifact.parts.get("whole") or generate_part(artifact, "whole")
+    from .compiler.driver import generate_whole
 
-    artifact = generate_with_course(as_network(source), options)
+    artifact = generate_whole(as_network(source), options)
     for remark in artifact.description["remarks"]:
         warn(remark, ModelWarning)
     return artifact

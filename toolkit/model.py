@@ -14,7 +14,7 @@ from .compiler.build.cache import build_cached, generator_digest
 from .compiler.build.toolchain import find_toolchain
 from .compiler.options import EVERY_REACTION, Options
 from .courses import runner_of
-from .parts import make_runnable
+from .parts import gradients_of, make_runnable
 from .runtime.arguments import as_floats, check_finite, thread_count
 from .runtime.artifact import Artifact, from_bytes, looks_saved, read_artifact, to_bytes, write_artifact
 from .runtime.core import Species
@@ -22,7 +22,7 @@ from .runtime.course import Course, Start
 from .runtime.diagnosis import warn
 from .runtime.errors import AccuracyWarning, ArgumentError, ModelError, ModelWarning
 from .runtime.html import html_table, some
-from .runtime.model import Evaluator, Keywords, with_keywords
+from .runtime.model import Evaluator, Keywords, SharedKeywords, with_keywords
 
 if TYPE_CHECKING:
     from .compiler.network.network import Network
@@ -37,14 +37,19 @@ Propensities: TypeAlias = Literal["mass_action", "literal"]
 class Model(Evaluator):
     __doc__ = Evaluator.__doc__
 
+    def __init__(self, artifact: Artifact) -> None:
+        super().__init__(artifact, gradients_of)
+
     @with_keywords
     def accuracy(
-        self, species: Species = None, omega: ArrayLike | None = None, **keywords: Unpack[Keywords]
+        self, species: Species = None, omega: ArrayLike | None = None, **keywords: Unpack[SharedKeywords]
     ) -> Accuracy:
         """The estimated relative errors of the means, variances and spectra, from the first term that is left out.
 
         That term is built on first use. With `terms`, the first axis is the order up to which the series is summed.
         """
+        if "wrt" in keywords:
+            raise ArgumentError("an estimate of the error has no derivative; leave out wrt")
         core, grid = self._core, None if omega is None else as_floats(omega, "omega").ravel()
         if grid is not None:
             check_finite(grid, "omega")
@@ -82,7 +87,9 @@ class Model(Evaluator):
         stand at time 0; or other parameter values for that process, which change to `params` at time 0.
         `tolerance` is the relative error of one step, by default 1e-7.
         """
-        return runner_of(self._core).time_course(times, species, start, tolerance, **keywords)
+        return runner_of(self._core, keywords.get("wrt") is not None).time_course(
+            times, species, start, tolerance, **keywords
+        )
 
     def _repr_html_(self) -> str:
         rows = {

@@ -10,6 +10,7 @@ from .runtime.artifact import Artifact
 from .runtime.binary import import_binary
 from .runtime.core import Core
 from .runtime.errors import BuildError, ModelError
+from .runtime.gradient import Gradients
 
 T = TypeVar("T")
 
@@ -39,6 +40,10 @@ def part_of(core: Core, name: str, load: Callable[[Artifact], T], purpose: str) 
         core.parts[name] = load(stored[name])
     loaded: T = core.parts[name]
     return loaded
+
+
+def gradients_of(core: Core) -> Gradients:
+    return part_of(core, "gradient", Gradients, "take gradients")
 
 
 def _build(core: Core, name: str, purpose: str) -> Artifact:

@@ -70,7 +70,11 @@ def simulate(
     request, ascending, doubles = runner.request(names, 0, False, units), np.unique(grid), runner.kernel.doubles
     prelude = steady_prelude(runner, experiments) if experiments.starts_steady else (runner.kernel.ffi.NULL,) * 2 + (0,)
     seeds = np.random.SeedSequence(seed).generate_state(4 * cells, np.uint64).reshape(cells, 4)
-    traces, failures, culprits = allocate((cells, len(names), len(ascending)), np.float64), dict[int, Error](), [-1, -1]
+    traces, failures, culprits = (
+        allocate((cells, len(names), len(ascending)), np.float64),
+        dict[int, Error](),
+        {(-1, -1)},
+    )
 
     def work(workspace: Any, cancel: Any, cell: int) -> None:
         settings, report = runner.settings(experiments, 0, 0, cancel), runner.kernel.new("course_report")
@@ -78,7 +82,7 @@ def simulate(
         status = runner.kernel.function("simulate_one")(workspace, settings[0], *prelude, *job, report)
         if status and runner.kernel.status_names[status] != "CANCELLED":
             failures[cell], cancel[0] = _error(runner, status, report, experiments, events), 1
-        culprits[:] = max(culprits[0], report.threshold_reaction), max(culprits[1], report.breakdown_output)
+        culprits.add((report.threshold_reaction, report.breakdown_output))
         bar.advance()
 
     with Progress(progress) as bar:
@@ -86,7 +90,9 @@ def simulate(
         runner.share_out(cells, thread_count(threads), work)
     if failures:
         raise failures[min(failures)]
-    for remark in law_remarks(*(runner.about["channels"][r] if r >= 0 else None for r in culprits)):
+    for remark in law_remarks(
+        *(runner.about["channels"][r] if r >= 0 else None for r in map(max, zip(*culprits, strict=True)))
+    ):
         warn(remark, ModelWarning)
     return xarray.DataArray(
         traces[..., np.searchsorted(ascending, grid)],

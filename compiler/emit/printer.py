@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..network.formulas import SMOOTH_FUNCTIONS
-from ..plan.calculus import COMPARISONS
+from ..plan.calculus import COMPARISONS, CONNECTIVES
 from ..plan.graph import Node, reachable
 from .text import number
 
@@ -15,10 +15,9 @@ _LIBRARY_FUNCTIONS = (*SMOOTH_FUNCTIONS, "floor", "ceil", "tgamma")
 _PACK_FUNCTIONS = {
     "fabs": "magnitude",
     "sqrt": "roots",
-    **{name: f"{name}_each" for name in ("power", "next_power", "unless_zero", "burst_size")},
+    **{name: f"{name}_each" for name in ("power", "next_power", "unless_zero", "burst_size", "clipped")},
 }
-_CONNECTIVES = ("&", "|", "^")
-_CONDITIONS = (*COMPARISONS, *_CONNECTIVES, "!")
+_CONDITIONS = (*COMPARISONS, *CONNECTIVES, "!")
 _CHOICE, _RELATION, _SUM, _PRODUCT, _UNARY, ATOM = range(6)
 _LONGEST_INLINED = 50
 
@@ -125,7 +124,7 @@ class Printer:
             return f"-{self._value(args[0], ATOM)}", _UNARY
         if op == "1/":
             return f"1.0 / {self._value(args[0], _UNARY)}", _PRODUCT
-        if op in _CONNECTIVES:  # without short cuts, which Packs do not have
+        if op in CONNECTIVES:  # without short cuts, which Packs do not have
             return f"{self._condition(args[0])} {op} {self._condition(args[1])}", _RELATION
         return self._call(op, args)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..plan.graph import operation_count
+from ..plan.graph import Node, operation_count
 from ..plan.kernels import Plan
 from ..plan.rational import RationalKernel
 from .printer import Code, Constants, PackPrinter, Printer, Statement, assignments
@@ -37,7 +37,9 @@ def print_routines(plan: Plan, constants: Constants) -> dict[str, Code | list[Co
         "linearise": packs.statements(
             drift + assignments("jacobian[{}]", plan.jacobian.values()), ("c", "x", "jacobian")
         ),
-        "derivatives": [scalars.statements(piece, "cxd") for piece in _derivative_pieces(plan)],
+        "derivatives": [
+            scalars.statements(piece, "cxd") for piece in derivative_pieces(plan, [d.value for d in plan.derivatives])
+        ],
     }
     if laws.switches:
         gaps = [value for switch in laws.switches for value in (switch.gap, *switch.slopes.values())]
@@ -79,11 +81,11 @@ def _rational_routines(kernel: RationalKernel, constants: Constants, *, has_laws
     return code
 
 
-def _derivative_pieces(plan: Plan) -> Iterator[list[Statement]]:
+def derivative_pieces(plan: Plan, values: list[Node]) -> Iterator[list[Statement]]:
     """A channel's derivatives share the most work, so they stay together."""
     by_channel: list[list[Statement]] = [[] for _ in plan.process.channels]
     for e, derivative in enumerate(plan.derivatives):
-        by_channel[plan.events[derivative.event].channel].append(Statement(f"d[{e}] = {{}};", derivative.value))
+        by_channel[plan.events[derivative.event].channel].append(Statement(f"d[{e}] = {{}};", values[e]))
     piece: list[Statement] = []
     operations = 0
     for own in by_channel:

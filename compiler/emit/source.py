@@ -10,6 +10,7 @@ from ..plan.course import CoursePlan
 from ..plan.kernels import Plan
 from .course import course_context
 from .engine import engine_for
+from .gradient import gradient_context
 from .printer import Constants
 from .routines import function_fields, print_routines
 from .tables import describe_network
@@ -47,6 +48,9 @@ STATUSES = (
     Status("TIMED", "the model has timed inputs, so it has a time course and no stationary quantities"),
     Status("TOO_MANY_STEPS", "the time course took too many steps"),
     Status("BAD_EVENT", "an event has a bad delay or value, or is triggered too often"),
+    Status("NO_DERIVATIVE", "the result has a kink, a jump or an infinite slope along a parameter"),
+    Status("WHOLE_NUMBER", "a gradient was asked for along a stoichiometry, which is a whole number"),
+    Status("MOVING_SWITCH", "a parameter moves a switch across a time that was asked for, or past another switch"),
 )
 QUANTITIES = (
     "EIGENVALUES",
@@ -70,7 +74,7 @@ _NOTES = (
 )
 
 
-def emit_model(plan: Plan, course: CoursePlan | None = None) -> tuple[str, str]:
+def emit_model(plan: Plan, course: CoursePlan | None = None, *, has_gradients: bool = False) -> tuple[str, str]:
     """The header and the source."""
     process, constants = plan.process, Constants()
     descriptor, code = describe_network(plan, constants), print_routines(plan, constants)
@@ -99,9 +103,17 @@ def emit_model(plan: Plan, course: CoursePlan | None = None) -> tuple[str, str]:
         "code": code,
         "p": "",
         "course": course and course_context(course),
+        "gradient": has_gradients and gradient_context(plan, course),
     }
     own = render("own.c.j2", **context)
-    engine = engine_for("interface/engine.h", "base/bursts.h", *["course/cell.h"] * bool(course))
+    needs = {
+        "course/cell.h": course,
+        "gradient/slopes.h": has_gradients,
+        "gradient/drifting.h": course and has_gradients,
+    }
+    engine = engine_for(
+        "interface/engine.h", "base/bursts.h", *(header for header, is_needed in needs.items() if is_needed)
+    )
     return render("model.h.j2", **context), render("model.c.j2", **context, own=own, engine=engine)
 
 

@@ -58,7 +58,7 @@ def describe_network(plan: Plan, constants: Constants, prefix: str = "") -> Desc
         "default_parameters": "@prefix@_parameter_defaults",
     }
     _add_structure(descriptor, plan)
-    for name, nodes in _values_read(plan).items():
+    for name, nodes in values_read(plan).items():
         descriptor.table(f"{name}_at", map(constants.place, nodes))
     _add_jacobian(descriptor, plan)
     _add_derivatives(descriptor, plan)
@@ -93,7 +93,7 @@ def _add_structure(descriptor: Descriptor, plan: Plan) -> None:
     descriptor.table("switch_channel", (channels.index(switch.channel) for switch in switches))
 
 
-def _values_read(plan: Plan) -> dict[str, list[Node]]:
+def values_read(plan: Plan) -> dict[str, list[Node]]:
     laws, process = plan.laws, plan.process
     outputs, zero = process.outputs, laws.graph.number(0)
     fixed = laws.fixed_changes()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import sympy
 
 from ...runtime.names import Names
-from ..network.formulas import Formula, names_in
+from ..network.formulas import Formula, names_in, value_of
 from ..network.network import Event, Network
 from ..network.resolve import Resolved, resolve
 from ..network.timing import timed_causes, with_copies
@@ -60,6 +60,13 @@ class Process:
     @property
     def values(self) -> dict[str, float]:
         return {parameter.name: parameter.value for parameter in self.parameters}
+
+    def values_with(self, given: dict[str, float]) -> dict[str, float]:
+        values, by_name = self.values | given, {parameter.name: parameter for parameter in self.parameters}
+        for name in self.evaluation_order:
+            if name not in given and by_name[name].is_derived and not by_name[name].is_fixed:
+                values[name] = value_of(by_name[name].formula, values)
+        return values
 
     @property
     def has_rate_rules(self) -> bool:

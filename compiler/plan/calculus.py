@@ -29,6 +29,7 @@ _CALLS = {
     **{getattr(sympy, name): name for name in SMOOTH_FUNCTIONS},
 }
 _CONNECTIVES = {sympy.And: "&", sympy.Or: "|", sympy.Xor: "^"}
+CONNECTIVES = tuple(_CONNECTIVES.values())
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _STEPWISE = (*COMPARISONS, "floor", "ceil")
 
@@ -85,7 +86,7 @@ def power(base: Node, exponent: Node) -> Node:
     return half * half * base if n % 2 else half * half
 
 
-def _unless_zero(guard: Node, factor: Node) -> Node:
+def unless_zero(guard: Node, factor: Node) -> Node:
     """guard × factor, but 0 where the guard is, even if the factor is infinite there: 0^½ has no slope."""
     if guard.number is not None or factor.number is not None:
         return guard * factor
@@ -131,40 +132,40 @@ class Calculus:
     def derivative(self, function: Node, species: int) -> Node:
         known, zero = self._known, self._graph.number(0)
         for node in reachable([function], lambda n: bool(n.state >> species & 1) and (n, species) not in known):
-            known[node, species] = self._chain_rule(node, [known.get((a, species), zero) for a in node.args])
+            known[node, species] = chain_rule(node, [known.get((a, species), zero) for a in node.args])
         return known.get((function, species), zero)
 
-    def _chain_rule(self, node: Node, slopes: list[Node]) -> Node:
-        graph, args = self._graph, node.args
-        match node.op:
-            case "input":
-                return graph.number(1)
-            case "neg":
-                return -slopes[0]
-            case "+":
-                return slopes[0] + slopes[1]
-            case "-":
-                return slopes[0] - slopes[1]
-            case "*":
-                return slopes[0] * args[1] + args[0] * slopes[1]
-            case "1/":  # in this order no product strays far from the size of the result
-                return -(slopes[0] * node * node)
-            case "?":
-                return graph.select(args[0], slopes[1], slopes[2])
-            case "unless_zero":
-                return _unless_zero(slopes[0], args[1]) + _unless_zero(args[0], slopes[1])
-            case "sqrt" | "power" | "next_power":
-                base, exponent = args[0], graph.number(0.5) if node.op == "sqrt" else args[1]
-                # next_power(x, e, y) is x^e where y is x^(e + 1): a division in place of a second call of pow.
-                slope = _unless_zero(
-                    slopes[0], _unless_zero(exponent, graph.apply("next_power", base, exponent - 1, node))
-                )
-                if exponent.state:
-                    slope += slopes[1] * _unless_zero(node, graph.apply("log", base))
-                return slope
-            case op if op in _SLOPES:
-                return _SLOPES[op](args[0], node) * slopes[0]
-        if node.op == "tgamma":
-            raise ModelError("a law takes the factorial of a rate rule's variable, which is not supported")
-        assert node.op in (*_STEPWISE, *_CONNECTIVES.values(), "!"), node.op
-        return graph.number(0)
+
+def chain_rule(node: Node, slopes: list[Node]) -> Node:
+    """The derivative of a node, from those of its arguments."""
+    graph, args = node.graph, node.args
+    match node.op:
+        case "input":
+            return graph.number(1)
+        case "neg":
+            return -slopes[0]
+        case "+":
+            return slopes[0] + slopes[1]
+        case "-":
+            return slopes[0] - slopes[1]
+        case "*":
+            return slopes[0] * args[1] + args[0] * slopes[1]
+        case "1/":  # in this order no product strays far from the size of the result
+            return -(slopes[0] * node * node)
+        case "?":
+            return graph.select(args[0], slopes[1], slopes[2])
+        case "unless_zero":
+            return unless_zero(slopes[0], args[1]) + unless_zero(args[0], slopes[1])
+        case "sqrt" | "power" | "next_power":
+            base, exponent = args[0], graph.number(0.5) if node.op == "sqrt" else args[1]
+            # next_power(x, e, y) is x^e where y is x^(e + 1): a division in place of a second call of pow.
+            slope = unless_zero(slopes[0], unless_zero(exponent, graph.apply("next_power", base, exponent - 1, node)))
+            if slopes[1:] and slopes[1].number != 0:
+                slope += unless_zero(slopes[1], unless_zero(node, graph.apply("log", base)))
+            return slope
+        case op if op in _SLOPES:
+            return _SLOPES[op](args[0], node) * slopes[0]
+    if node.op == "tgamma":
+        raise ModelError("a law takes the factorial of a rate rule's variable, which is not supported")
+    assert node.op in (*_STEPWISE, *CONNECTIVES, "!"), node.op
+    return graph.number(0)

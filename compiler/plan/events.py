@@ -12,6 +12,7 @@ from .graph import Node
 class Event(NamedTuple):
     channel: int
     share: Node  # of the channel's rate
+    change: dict[int, Node]  # in molecules
     jump: dict[int, Node]  # the change of the state, times Ω
 
 
@@ -28,8 +29,22 @@ def outcomes(
 
 def _rule(mean: Node, dispersion: int, moments: int) -> Iterator[tuple[Node, Node]]:
     graph, count = mean.graph, moments // 2 + 1
-    sizes = [graph.apply("burst_size", mean, dispersion, count, k) for k in range(count)]
+    sizes = _sizes(mean, dispersion, count)
     for size in sizes:
         others = [other for other in sizes if other is not size]
         weight = expected_product(others, mean, dispersion) * graph.product(size - x for x in others).reciprocal()
-        yield graph.select(graph.apply("<", weight, 0), 0, weight), size  # a tiny weight may round to either side
+        yield graph.apply("clipped", weight), size  # a tiny weight may round to either side
+
+
+def _sizes(mean: Node, dispersion: int, count: int) -> list[Node]:
+    return [mean.graph.apply("burst_size", mean, dispersion, count, k) for k in range(count)]
+
+
+def slope_of_size(size: Node) -> Node:
+    """Along the mean. The sizes are the roots of a monic orthogonal polynomial, whose derivative along the mean is a
+    multiple of the one before it."""
+    mean, graph = size.args[0], size.graph
+    dispersion, count = (int(argument.number or 0) for argument in size.args[1:3])
+    before = graph.product(size - x for x in _sizes(mean, dispersion, count - 1))
+    slope = graph.product(size - x for x in _sizes(mean, dispersion, count) if x is not size)
+    return before * slope.reciprocal() * (count * (1 + (count - 1) * dispersion))

@@ -76,7 +76,9 @@ class RateLaws:
     def events(self, moments: int) -> list[Event]:
         """One for each channel, or for a channel with bursts, enough to have so many of its moments."""
         return [
-            Event(r, self.graph.product(factors), {i: n * self.volumes[i].reciprocal() for i, n in change.items()})
+            Event(
+                r, self.graph.product(factors), change, {i: n * self.volumes[i].reciprocal() for i, n in change.items()}
+            )
             for r, channel in enumerate(self.process.channels)
             for factors, change in outcomes(self.changes[r], channel.bursts, self.lower, moments)
         ]

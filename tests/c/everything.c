@@ -31,7 +31,7 @@ int main(void)
 {
     /* Misaligned on purpose, and full of rubbish. */
     char *memory = (char *)malloc(model_workspace_size() + 1), *workspace = memory + 1;
-    const int joint_species[] = {0, N - 1, 0}, varied[] = {0, -1}, nowhere = N;
+    const int joint_species[] = {0, N - 1, 0}, varied[] = {0, -1}, nowhere = N, nowhere_else = MODEL_N_PARAMETERS;
     const model_request all = {MODEL_ORDER, 1, 1, N, NULL}, first = {MODEL_ORDER > 0, 0, 0, N, NULL};
     const model_request linear = {0, 0, 0, N, NULL}, joint = {MODEL_ORDER, 0, 0, MODEL_POINTS, joint_species};
     const model_request bad = {0, 0, 0, 1, &nowhere};
@@ -65,6 +65,19 @@ int main(void)
     printf("batch_statuses 0");
     for (int i = 0; i < COUNT; ++i) printf(" %d", statuses[i]);
     printf("\n");
+    free(memory);
+
+    const int wrt[] = {0, -1, MODEL_N_PARAMETERS - 1};
+    const model_sets one = {1, NULL, 40, 0, NULL, NULL, 0, NULL};
+    const model_gradient_request along = {first, 3, wrt, NULL}, along_nothing = {first, 1, &nowhere_else, NULL};
+    memory = (char *)malloc(model_gradient_workspace_size(3) + 1);
+    memset(memory, 0xff, MODEL_GRADIENT_WORKSPACE_SIZE(3) + 1);
+    model_gradient(memory + 1, &one, MODEL_COVARIANCE, &along, 0, NULL, room(3 * N * N), statuses, NULL);
+    show("gradient_covariance", *statuses);
+    model_gradient(memory + 1, &one, MODEL_SPECTRUM, &along, 2, grid, room(3 * N * 2), statuses, NULL);
+    show("gradient_spectrum", *statuses);
+    model_gradient(memory + 1, &one, MODEL_MEAN, &along_nothing, 0, NULL, room(N), statuses, NULL);
+    show("bad_parameter", *statuses);
     free(memory);
     return 0;
 }

@@ -7,6 +7,9 @@
 static inline double unless_zero(double guard, double factor) { return guard == 0 ? 0 : guard * factor; }
 static INLINED Pack unless_zero_each(Pack guard, Pack factor) { return only(guard != 0, guard * factor); }
 
+/* For what can be negative only by rounding. Its derivative is that of x. */
+static INLINED Pack clipped_each(Pack x) { return only(unless(x < 0), x); }
+
 /* Hill coefficients are parameters, but mostly small whole numbers. */
 static inline double power(double x, double exponent)
 {

@@ -26,7 +26,10 @@ enum {
     UNDECIDED,
     TIMED,
     TOO_MANY_STEPS,
-    BAD_EVENT
+    BAD_EVENT,
+    NO_DERIVATIVE,
+    WHOLE_NUMBER,
+    MOVING_SWITCH
 };
 enum {
     NOTE_EXTINCT = 1,

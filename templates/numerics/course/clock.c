@@ -6,8 +6,6 @@
 #define UNSEEN_SWINGS 2.0 /* an input's bounds may exceed its values at the ends by so many times their range, */
 #define UNSEEN_SHARE 0.02 /* and by this share of their size, since bounds are never tight */
 
-enum { TRIGGER, DELAY, PRIORITY, FACTS_OF_EVENT };
-
 static int most_assignments(const Timetable *t)
 {
     int most = 0;
@@ -26,9 +24,10 @@ void lay_out_clock(Clock *c, const Timetable *t, Arena *arena)
     c->is_triggered = TAKE(arena, int, t->events);
     c->room = t->events > 0 ? t->events + WAITING_ROOM : 0;
     c->pending = TAKE(arena, Pending, c->room);
-    const int most = most_assignments(t);
-    double *kept = TAKE(arena, double, c->room * most);
-    for (int k = 0; k < c->room; ++k) c->pending[k].kept = kept + k * most;
+    c->most_kept = most_assignments(t);
+    c->witness = NULL;
+    double *kept = TAKE(arena, double, c->room * c->most_kept);
+    for (int k = 0; k < c->room; ++k) c->pending[k].kept = kept + (c->pending[k].slot = k) * c->most_kept;
 }
 
 static int reload_constants(Clock *c)
@@ -45,11 +44,11 @@ static Range *ranges_now(const Clock *c, Arena *scratch)
     return x;
 }
 
-static void hold(Clock *c, Arena scratch)
+void find_held(const Clock *c, double *x, Arena scratch)
 {
-    Range *x = ranges_now(c, &scratch);
-    c->table->bound_held(c->set.constant, x);
-    for (int k = c->table->network->species + 1; k < state_length(c->table); ++k) c->x[k] = x[k].low;
+    Range *bounds = ranges_now(c, &scratch);
+    c->table->bound_held(c->set.constant, bounds);
+    for (int k = c->table->network->species + 1; k < state_length(c->table); ++k) x[k] = bounds[k].low;
 }
 
 int start_clock(Clock *c, const double *parameters, double size, Arena scratch)
@@ -65,7 +64,7 @@ int start_clock(Clock *c, const double *parameters, double size, Arena scratch)
     for (int k = 0; k < n->parameters; ++k) c->bundle.parameter[k] = c->bundle.constant[n->parameter_at[k]];
     for (int e = 0; e < c->table->events; ++e) c->is_triggered[e] = c->table->starts_true[e];
     copy(c->x, c->set.initial, (size_t)n->species);
-    hold(c, scratch);
+    find_held(c, c->x, scratch);
     return status;
 }
 
@@ -82,20 +81,23 @@ typedef struct {
     void *context;
 } Moment;
 
-static int assign(Clock *c, const Moment *now, Lists lists, int event, const double *kept, Arena scratch)
+static int assign(Clock *c, const Moment *now, Lists lists, int event, const Pending *due, Arena scratch)
 {
     const Timetable *t = c->table;
     const int *assignments = lists.item + lists.start[event], count = lists.start[event + 1] - lists.start[event];
     int sets_parameter = 0;
     if (count == 0) return OK;
+    int status =
+        c->witness ? c->witness->sees_assignments(c->witness, assignments, count, due, now->values, scratch) : OK;
+    if (status != OK) return c->event = event, status;
     for (int k = 0; k < count; ++k) {
         const int target = t->target[assignments[k]];
-        const double value = t->is_kept[assignments[k]] ? kept[k] : now->values[assignments[k]];
+        const double value = t->is_kept[assignments[k]] ? due->kept[k] : now->values[assignments[k]];
         if (!is_finite(value)) return blame_event(c, event, value);
         if (target >= 0) c->x[target] = value;
         else c->bundle.parameter[-1 - target] = spread(value), sets_parameter = 1;
     }
-    int status = sets_parameter ? reload_constants(c) : OK;
+    if (sets_parameter) status = reload_constants(c);
     if (status == OK) status = now->listener(now->context, assignments, count, now->slopes, scratch);
     if (status != OK) c->event = event;
     return status;
@@ -122,14 +124,15 @@ static int trigger_event(Clock *c, const Moment *now, int event, Arena scratch)
     waiting->due = *c->time + delay;
     EACH_ENTRY(k, t->on_execution, event)
         waiting->kept[k - t->on_execution.start[event]] = now->values[t->on_execution.item[k]];
-    return assign(c, now, t->on_trigger, event, NULL, scratch);
+    const int status = c->witness ? c->witness->sees_trigger(c->witness, waiting) : OK;
+    return status == OK ? assign(c, now, t->on_trigger, event, NULL, scratch) : (c->event = event, status);
 }
 
 static int watch_triggers(Clock *c, const Moment *now, Arena scratch)
 {
     const Timetable *t = c->table;
     int status = OK;
-    hold(c, scratch);
+    find_held(c, c->x, scratch);
     t->evaluate_events(c->set.constant, c->x, now->facts);
     for (int e = 0; e < t->events && status == OK; ++e) {
         const int is_true = now->facts[FACTS_OF_EVENT * e + TRIGGER] != 0;
@@ -169,7 +172,7 @@ int catch_up(Clock *c, Listener listener, void *context, Arena scratch)
         const Pending due = c->pending[k];
         if (cascade > LONGEST_CASCADE) return blame_event(c, due.event, 0);
         drop_pending(c, k);
-        if ((status = assign(c, &now, t->on_execution, due.event, due.kept, scratch)) != OK) return status;
+        if ((status = assign(c, &now, t->on_execution, due.event, &due, scratch)) != OK) return status;
     }
 }
 

@@ -7,6 +7,8 @@
 #include "../steady/set.h"
 #include "ranges.h"
 
+enum { TRIGGER, DELAY, PRIORITY, FACTS_OF_EVENT };
+
 typedef struct {
     const Network *network;
     int held, inputs, events, assignments;
@@ -27,7 +29,7 @@ typedef struct {
 } Timetable;
 
 typedef struct {
-    int event;
+    int event, slot; /* the slot is its own for as long as it waits */
     double due, *kept;
 } Pending;
 
@@ -39,6 +41,14 @@ typedef int (*Listener)(void *context, const int *assignments, int count, const 
 /* Bounds the species between two times. */
 typedef void (*Path)(const void *context, double from, double to, Range *x);
 
+/* Is told of each trigger, and of each set of assignments before they are made. Both return a status. */
+typedef struct Witness {
+    int (*sees_trigger)(struct Witness *self, const Pending *waiting);
+    /* `due` is NULL for the copies that are made at a trigger. */
+    int (*sees_assignments)(struct Witness *self, const int *assignments, int count, const Pending *due,
+        const double *values, Arena scratch);
+} Witness;
+
 struct Clock {
     const Timetable *table;
     Bundle bundle;
@@ -46,7 +56,8 @@ struct Clock {
     double *x, *time; /* the second points into the first */
     int *is_triggered;
     Pending *pending;
-    int n_pending, room;
+    int n_pending, room, most_kept;
+    Witness *witness; /* or NULL */
     Diagnosis why; /* of a status */
     int event; /* likewise, or -1 */
 };
@@ -57,6 +68,9 @@ SHARED void lay_out_clock(Clock *clock, const Timetable *table, Arena *arena);
 
 /* At time 0 and the initial values, before any event. NULL means the default parameters. */
 SHARED int start_clock(Clock *clock, const double *parameters, double size, Arena scratch);
+
+/* The held values that belong to the state, in their places in x. */
+SHARED void find_held(const Clock *clock, double *x, Arena scratch);
 
 /* Brings the held values up to date, and carries out every event that is due. */
 SHARED int catch_up(Clock *clock, Listener listener, void *context, Arena scratch);

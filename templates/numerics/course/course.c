@@ -25,6 +25,7 @@ typedef struct {
     Clock clock;
     Stepper stepper;
     Record record;
+    Rider *rider;
     Account *account;
     Cancel cancel;
     double h, end, stalls; /* the next step, the last time that is asked for, and the rounding so far */
@@ -37,37 +38,50 @@ typedef struct {
     size_t row; /* the next to be written */
 } Course;
 
-/* out = the matrix on every axis of the tensor. They may be the same. */
-static void map_tensor(
-    int rows, int columns, const double *matrix, int rank, const double *in, double *out, Arena scratch)
+void map_tensor(int rows, int columns, const double *first, const double *others, int rank, const double *in,
+    double *out, Arena scratch)
 {
     double *transposed = TAKE(&scratch, double, rows * columns), *turns[2];
     for (int k = 0; k < 2; ++k) turns[k] = TAKE(&scratch, double, raised((size_t)rows, rank));
-    transpose(rows, columns, matrix, transposed);
-    for (int axis = 0; axis < rank; in = turns[axis++ % 2])
-        apply_on_axis(rows, columns, matrix, transposed, raised((size_t)rows, axis),
+    for (int axis = 0; axis < rank; in = turns[axis++ % 2]) {
+        transpose(rows, columns, axis ? others : first, transposed);
+        apply_on_axis(rows, columns, axis ? others : first, transposed, raised((size_t)rows, axis),
             raised((size_t)columns, rank - 1 - axis), in, turns[axis % 2]);
+    }
     copy(out, in, raised((size_t)rows, rank));
+}
+
+double *map_of_assignments(
+    const Timetable *t, const int *assignments, int count, const double *slopes, double diagonal, Arena *arena)
+{
+    const int species = t->network->species;
+    double *map = TAKE_ZEROS(arena, double, species * species);
+    for (int i = 0; i < species; ++i) map[i * species + i] = diagonal;
+    for (const int *a = assignments; a < assignments + count; ++a) {
+        if (t->target[*a] < 0) continue;
+        clear(map + t->target[*a] * species, (size_t)species);
+        EACH_ENTRY(k, t->slope_species, *a) map[t->target[*a] * species + t->slope_species.item[k]] = slopes[k];
+    }
+    return map;
 }
 
 /* An assignment that is linear in the species maps each tensor alike on every axis. */
 static int map_fluctuations(void *context, const int *assignments, int count, const double *slopes, Arena scratch)
 {
     const Course *c = (const Course *)context;
-    const Timetable *t = c->clock.table;
-    const int species = t->network->species;
-    double *map = TAKE_ZEROS(&scratch, double, species * species);
-    for (int i = 0; i < species; ++i) map[i * species + i] = 1;
-    for (const int *a = assignments; a < assignments + count; ++a) {
-        if (t->target[*a] < 0) continue;
-        clear(map + t->target[*a] * species, (size_t)species);
-        EACH_ENTRY(k, t->slope_species, *a) map[t->target[*a] * species + t->slope_species.item[k]] = slopes[k];
-    }
-    for (int number = 0; number < t->network->tensors; ++number)
+    const Network *n = c->stepper.network;
+    const double *map = map_of_assignments(c->clock.table, assignments, count, slopes, 1, &scratch);
+    for (int number = 0; number < n->tensors; ++number)
         if (is_needed(&c->stepper, number))
-            map_tensor(species, species, map, t->network->program.tensors[number].rank, tensor_now(&c->stepper, number),
-                tensor_now(&c->stepper, number), scratch);
+            map_tensor(n->species, n->species, map, map, n->program.tensors[number].rank,
+                tensor_now(&c->stepper, number), tensor_now(&c->stepper, number), scratch);
     return OK;
+}
+
+static int carry_out_events(Course *c, Arena scratch)
+{
+    return c->rider ? c->rider->catch_up(c->rider, map_fluctuations, c, scratch)
+                    : catch_up(&c->clock, map_fluctuations, c, scratch);
 }
 
 /* A species with no steady state starts at its initial value. */
@@ -93,10 +107,13 @@ static int start_steady(Course *c, void *workspace, const Experiment *experiment
     }
     for (int number = 0; number < n->tensors; ++number)
         if (is_needed(&c->stepper, number) && c->model->stationary_tensor[number] >= 0)
-            map_tensor(n->species, stationary->species, map, n->program.tensors[number].rank,
+            map_tensor(n->species, stationary->species, map, map, n->program.tensors[number].rank,
                 static_tensor(&p->expansion, c->model->stationary_tensor[number], its_scratch),
                 tensor_now(&c->stepper, number), scratch);
-    return is_cancelled(c->cancel) ? CANCELLED : OK;
+    const Origin origin = {p, map};
+    return is_cancelled(c->cancel) ? CANCELLED
+        : c->rider                 ? c->rider->begin(c->rider, &c->stepper, &origin, scratch)
+                                   : OK;
 }
 
 static void bound_path(const void *context, double from, double to, Range *x)
@@ -110,7 +127,7 @@ static void bound_path(const void *context, double from, double to, Range *x)
         for (int i = 0; i < s->network->species; ++i) {
             double value = s->clock->x[i];
             if (!s->clock->table->is_quiet[i]) continue;
-            for (int l = 0; l < RADAU_STAGES; ++l) value += weights.at[l] * (s->x[l][i] - s->clock->x[i]);
+            for (int l = 0; l < RADAU_STAGES; ++l) value += weights.at[l] * (s->track.stage_x[l][i] - s->clock->x[i]);
             x[i] = k ? range_of(smaller(x[i].low, value), larger(x[i].high, value)) : exactly(value);
         }
     }
@@ -139,7 +156,7 @@ static int blame_steps(Course *c)
     double most = -1;
     int culprit = 0;
     for (int i = 0; i < s->network->species; ++i) {
-        const double change = fabs(s->x[RADAU_STAGES - 1][i] - s->x[0][i]) / s->size[i];
+        const double change = fabs(s->track.stage_x[RADAU_STAGES - 1][i] - s->track.stage_x[0][i]) / s->size[i];
         if (change > most) most = change, culprit = i;
     }
     return blame_species(&c->clock.why, TOO_MANY_STEPS, culprit, c->account->steps);
@@ -149,12 +166,16 @@ static int blame_steps(Course *c)
 static int write_rows(Course *c, double time, int is_in_step, Arena scratch)
 {
     const Job *job = &c->record.mean;
+    Window *w = TAKE(&scratch, Window, 1);
     for (size_t count = ROWS_AT_ONCE; count == ROWS_AT_ONCE; c->row += count) {
         const double *grid = job->grid + c->row;
         for (count = 0; count < ROWS_AT_ONCE && c->row + count < job->count; ++count)
             if (is_in_step ? grid[count] < *c->clock.time || grid[count] >= time : grid[count] != time) break;
-        if (count > 0 && !record_rows(&c->record, &c->stepper, c->row, count, is_in_step, scratch))
-            return blame_nothing(&c->clock.why, NOT_FINITE);
+        if (count == 0) break;
+        open_window(w, &c->record, &c->stepper, c->row, count, is_in_step);
+        if (!record_rows(&c->record, &c->stepper, w, scratch)) return blame_nothing(&c->clock.why, NOT_FINITE);
+        const int status = c->rider ? c->rider->record(c->rider, &c->record, w) : OK;
+        if (status != OK) return status;
     }
     return OK;
 }
@@ -164,7 +185,7 @@ static void note_doubt(Course *c)
     const Stepper *s = &c->stepper;
     const double *rate = s->derivative[0];
     for (int i = 0; i < s->network->species; ++i) {
-        const double change = fabs(s->x[RADAU_STAGES - 1][i] - c->clock.x[i]);
+        const double change = fabs(s->track.stage_x[RADAU_STAGES - 1][i] - c->clock.x[i]);
         if (change <= c->doubt.change) continue;
         c->doubt.change = change, c->doubt.time = *c->clock.time, c->doubt.species = i;
         for (int r = 0; r < s->network->channels; ++r)
@@ -189,7 +210,10 @@ static int find_step(Course *c, double *stop, Arena scratch)
         const double end = smaller(*stop, now + larger(c->h, shortest)), h = end - now;
         const int is_shortest = c->h <= shortest || h <= shortest;
         if (is_cancelled(c->cancel)) return CANCELLED;
-        const double error = attempt_step(s, h, is_shortest ? DBL_MAX : 1, scratch);
+        const double most_error = is_shortest ? DBL_MAX : 1;
+        double error = attempt_step(s, h, most_error, scratch);
+        const int status = c->rider && error <= most_error ? c->rider->attempt(c->rider, &error) : OK;
+        if (status != OK) return status;
         const double factor =
             is_finite(error) ? STEP_MARGIN * pow(error + DBL_MIN, -1.0 / RADAU_STAGES) : CUT_ON_FAILURE;
         if (++c->account->steps > c->most_steps) return blame_steps(c);
@@ -223,7 +247,7 @@ static int stop_at_crossing(Course *c, double *stop, Arena scratch)
         if ((status = find_step(c, stop, scratch)) != OK) return status;
         if (!is_final || *stop != aim) continue;
         for (int i = 0; i < s->network->species; ++i)
-            if (c->clock.table->is_quiet[i]) s->x[RADAU_STAGES - 1][i] = x[i].low;
+            if (c->clock.table->is_quiet[i]) s->track.stage_x[RADAU_STAGES - 1][i] = x[i].low;
         c->h = planned;
         ++c->account->switches;
         return OK;
@@ -244,7 +268,7 @@ static int take_course_step(Course *c, Arena scratch)
     Stepper *s = &c->stepper;
     const double now = *clock->time, reach = smaller(c->end, now + larger(c->h, SHORTEST_STEP * now));
     const double when = find_switch(clock, reach, NULL, NULL, scratch), due = smaller(when, next_event(clock));
-    double stop = smaller(due, c->end), share;
+    double stop = smaller(due, c->rider && c->rider->stops_at_rows ? c->record.mean.grid[c->row] : c->end), share;
     if (when != when) return blame_nothing(&clock->why, TOO_MANY_STEPS);
     while (c->h > NARROWEST_INPUT * c->end && !samples_suffice(clock, smaller(stop, now + c->h), scratch))
         c->h = smaller(c->h, stop - now) / 2;
@@ -264,19 +288,21 @@ static int take_course_step(Course *c, Arena scratch)
         c->record.notes |= NOTE_ROUNDING;
     }
     if ((status = write_rows(c, stop, 1, scratch)) != OK) return status;
+    if (c->rider && (status = c->rider->accept(c->rider, scratch)) != OK) return status;
     accept_step(s, stop);
     c->stalls += s->rounding;
     c->account->switches += stop == due;
     watch_branches(&c->record, s, scratch);
     for (int i = 0; i < s->network->species; ++i)
         if (fabs(clock->x[i]) > BLOWN_UP) return blame_species(&clock->why, UNBOUNDED, i, clock->x[i]);
-    return catch_up(clock, map_fluctuations, c, scratch);
+    return carry_out_events(c, scratch);
 }
 
 /* From time 0 through the rows that ascend from c->row on. Returns GO_ON if the floors must lie deeper. */
 static int follow_ascending(Course *c, void *workspace, const Experiment *experiment, double depth, Arena scratch)
 {
     const Job *job = &c->record.mean;
+    const Origin initial = {NULL, NULL};
     size_t last = c->row;
     while (last + 1 < job->count && job->grid[last + 1] >= job->grid[last]) ++last;
     c->h = c->end = job->count ? job->grid[last] : 0;
@@ -286,8 +312,8 @@ static int follow_ascending(Course *c, void *workspace, const Experiment *experi
     c->stepper.collocation.tolerance = experiment->tolerance ? experiment->tolerance : DEFAULT_TOLERANCE;
     int status = start_clock(&c->clock, experiment->parameters, experiment->size, scratch);
     if (status == OK && experiment->starts_steady) status = start_steady(c, workspace, experiment, scratch);
-    if (status == OK && experiment->starts_steady != BEFORE_EVENTS)
-        status = catch_up(&c->clock, map_fluctuations, c, scratch);
+    else if (status == OK && c->rider) status = c->rider->begin(c->rider, &c->stepper, &initial, scratch);
+    if (status == OK && experiment->starts_steady != BEFORE_EVENTS) status = carry_out_events(c, scratch);
     if (status == OK) c->h = first_course_step(&c->stepper, c->h, scratch);
     while (status == OK && (status = write_rows(c, *c->clock.time, 0, scratch)) == OK && *c->clock.time < c->end)
         status = take_course_step(c, scratch);
@@ -318,7 +344,7 @@ static int plan_record(Record *r, const Network *n, const Request *request, size
 }
 
 int follow_course(const CourseModel *model, void *workspace, const Experiment *experiment, const Request *request,
-    size_t count, const double *times, double *mean, double *covariance, Account *account)
+    size_t count, const double *times, double *mean, double *covariance, Rider *rider, Account *account)
 {
     const double tolerance = experiment->tolerance;
     Course c;
@@ -333,6 +359,7 @@ int follow_course(const CourseModel *model, void *workspace, const Experiment *e
     Arena arena = arena_of((char *)workspace + first_part, model->workspace_bytes - first_part);
     c.model = model;
     c.most_steps = experiment->most_steps > 0 ? experiment->most_steps : model->most_steps;
+    c.rider = rider;
     c.account = account;
     c.cancel = experiment->cancel;
     lay_out_clock(&c.clock, model->table, &arena);

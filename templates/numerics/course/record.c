@@ -10,13 +10,6 @@ static void note_onset(Record *r, Onset *onset, int note, double time, int culpr
     r->notes |= note;
 }
 
-/* Some rows that lie in one step, with each stage's weight at their times. */
-typedef struct {
-    size_t first, count;
-    int is_in_step; /* if not, they are all now */
-    double weight[RADAU_STAGES][ROWS_AT_ONCE];
-} Window;
-
 /* A number now, and how far it has risen at each stage. */
 typedef struct {
     double start, rise[RADAU_STAGES];
@@ -24,15 +17,16 @@ typedef struct {
 
 /* Adds an entry of term k of the mean, for one point, or of the covariance, for two. */
 static inline void add_knots(
-    const Stepper *s, const Window *w, int points, int k, size_t entry, double weight, Knots *knots)
+    const Track *track, const Window *w, int points, int k, size_t entry, double weight, Knots *knots)
 {
-    const int number = equal_times(s->network, points, k)->tensor;
+    const Network *n = track->stage->vertices.network;
+    const int number = equal_times(n, points, k)->tensor;
     if (number < 0 && (points > 1 || k > 0)) return;
-    const size_t at = number < 0 ? entry : s->network->program.tensors[number].offset + entry;
-    const double start = number < 0 ? s->clock->x[at] : s->values[at];
+    const size_t at = number < 0 ? entry : n->program.tensors[number].offset + entry;
+    const double start = (number < 0 ? track->x : track->values)[at];
     knots->start += weight * start;
     for (int l = 0; l < RADAU_STAGES && w->is_in_step; ++l)
-        knots->rise[l] += weight * ((number < 0 ? s->x[l] : s->tensors[l].values)[at] - start);
+        knots->rise[l] += weight * ((number < 0 ? track->stage_x[l] : track->stage[l].values)[at] - start);
 }
 
 /* Fills whole Packs. Says whether all is finite. */
@@ -54,8 +48,8 @@ static void watch_series_in_time(Record *r, const Stepper *s, const Window *w, i
     const double peak = points == 1 ? s->peak[species] : s->peak_variance[species];
     for (int k = 0; k <= s->order; ++k, weight /= s->clock->set.size) {
         Knots knots = {0, {0}};
-        add_knots(
-            s, w, points, k, (size_t)(points == 1 ? species : species * s->network->species + species), weight, &knots);
+        add_knots(&s->track, w, points, k, (size_t)(points == 1 ? species : species * s->network->species + species),
+            weight, &knots);
         trace_knots(w, &knots, terms + k * ROWS_AT_ONCE);
     }
     for (size_t t = 0; t < w->count; ++t) {
@@ -68,43 +62,51 @@ static void watch_series_in_time(Record *r, const Stepper *s, const Window *w, i
     }
 }
 
-/* Of one slot's mean, if `other` is -1, or of its covariance with another. Returns whether it is finite. */
-static int write_curve(const Job *job, const Stepper *s, const Window *w, int slot, int other)
+Curve plain_curve(const Job *job, const Stepper *s, int slot, int other)
 {
     const Set *set = &s->clock->set;
-    const Network *n = s->network;
+    const Weights weights = {set->constant, s->network->output_weight_at, 1};
+    Curve curve;
+    curve.track = &s->track;
+    curve.first = curve.second = weights;
+    curve.adds = 0;
+    weigh_terms(job, set->size, other < 0 ? 1 : 2, unit_in(set, job, slot) * (other < 0 ? 1 : unit_in(set, job, other)),
+        curve.factor);
+    curve.offset = other < 0 ? curve.factor[0] * set->constant[s->network->output_offset_at[output_at(job, slot)]] : 0;
+    return curve;
+}
+
+int write_curve(const Job *job, const Window *w, const Curve *curve, int slot, int other)
+{
+    const Network *n = curve->track->stage->vertices.network;
     const Lists lists = n->output_species;
     const size_t slots = (size_t)job->request.n_species;
-    const int first = output_at(job, slot);
-    double scale = unit_in(set, job, slot) * (other < 0 ? 1 : unit_in(set, job, other) / set->size),
-           values[ROWS_AT_ONCE];
-    Knots knots = {other < 0 ? scale * set->constant[n->output_offset_at[first]] : 0, {0}};
+    double values[ROWS_AT_ONCE];
+    Knots knots = {curve->offset, {0}};
     int all_finite = 1;
-    for (int k = 0; k <= s->order; ++k, scale /= set->size) {
-        EACH_ENTRY(a, lists, first) {
-            const double weight = scale * set->constant[n->output_weight_at[a]];
-            if (other < 0) add_knots(s, w, 1, k, (size_t)lists.item[a], weight, &knots);
+    for (int k = 0; k <= job->request.order; ++k) {
+        EACH_ENTRY(a, lists, output_at(job, slot)) {
+            const double weight = curve->factor[k] * weight_at(curve->first, a);
+            if (other < 0) add_knots(curve->track, w, 1, k, (size_t)lists.item[a], weight, &knots);
             else
                 EACH_ENTRY(b, lists, output_at(job, other))
-                    add_knots(s, w, 2, k, (size_t)(lists.item[a] * n->species + lists.item[b]),
-                        weight * set->constant[n->output_weight_at[b]], &knots);
+                    add_knots(curve->track, w, 2, k, (size_t)(lists.item[a] * n->species + lists.item[b]),
+                        weight * weight_at(curve->second, b), &knots);
         }
-        if (k < s->order && !job->request.terms) continue;
+        if (k < job->request.order && !job->request.terms) continue;
+        double *out = term_in(job, k) + (other < 0 ? (size_t)slot : slot * slots + other) * job->count + w->first;
         all_finite &= trace_knots(w, &knots, values);
-        copy(term_in(job, k) + (other < 0 ? (size_t)slot : slot * slots + other) * job->count + w->first, values,
-            w->count);
+        for (size_t t = 0; curve->adds && t < w->count; ++t) values[t] += out[t];
+        copy(out, values, w->count);
         if (other > slot) copy(term_in(job, k) + (other * slots + slot) * job->count + w->first, values, w->count);
         memset(&knots, 0, sizeof knots);
     }
     return all_finite;
 }
 
-int record_rows(Record *r, const Stepper *s, size_t first, size_t count, int is_in_step, Arena scratch)
+void open_window(Window *w, const Record *r, const Stepper *s, size_t first, size_t count, int is_in_step)
 {
-    const Network *n = s->network;
-    const int slots = r->mean.request.n_species;
-    Window *w = TAKE_ZEROS(&scratch, Window, 1);
-    int all_finite = 1;
+    memset(w, 0, sizeof *w);
     w->first = first;
     w->count = count;
     w->is_in_step = is_in_step;
@@ -112,10 +114,20 @@ int record_rows(Record *r, const Stepper *s, size_t first, size_t count, int is_
         const Stages weights = weights_within((r->mean.grid[first + t] - *s->clock->time) / s->collocation.h);
         for (int l = 0; l < RADAU_STAGES; ++l) w->weight[l][t] = weights.at[l];
     }
+}
+
+int record_rows(Record *r, const Stepper *s, const Window *w, Arena scratch)
+{
+    const Network *n = s->network;
+    const int slots = r->mean.request.n_species;
+    int all_finite = 1;
     for (int slot = 0; slot < slots; ++slot) {
-        all_finite &= write_curve(&r->mean, s, w, slot, -1);
-        for (int other = slot; other < slots && r->covariance.out; ++other)
-            all_finite &= write_curve(&r->covariance, s, w, slot, other);
+        Curve curve = plain_curve(&r->mean, s, slot, -1);
+        all_finite &= write_curve(&r->mean, w, &curve, slot, -1);
+        for (int other = slot; other < slots && r->covariance.out; ++other) {
+            curve = plain_curve(&r->covariance, s, slot, other);
+            all_finite &= write_curve(&r->covariance, w, &curve, slot, other);
+        }
         EACH_ENTRY(k, n->output_species, output_at(&r->mean, slot))
             for (int points = 1 + is_signed(n, n->output_species.item[k]); points <= 2 && s->order > 0; ++points)
                 watch_series_in_time(r, s, w, points, n->output_species.item[k], scratch);

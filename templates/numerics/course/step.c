@@ -14,28 +14,36 @@
 
 CHECK_WHEN_COMPILING(stages_fill_whole_packs, RADAU_STAGES % PACK == 0);
 
+void lay_out_track(
+    Track *track, const Stepper *s, double *x, const double *jump, double **derivative, Cancel cancel, Arena *arena)
+{
+    const Network *n = s->network;
+    track->x = x;
+    track->values = TAKE(arena, double, n->values_length);
+    for (int l = 0; l < RADAU_STAGES; ++l) {
+        track->stage_x[l] = TAKE_ZEROS(arena, double, state_length(s->clock->table));
+        derivative[l] = TAKE(arena, double, n->derivatives);
+        const Tensors own = {
+            {n, jump, derivative[l]}, &n->program, TAKE(arena, double, n->values_length), NULL, cancel, 0, NULL};
+        track->stage[l] = own;
+    }
+    for (int number = 0; number < n->tensors; ++number)
+        if (is_needed(s, number)) clear(tensor_on(s, track, number), entries_of(track->stage, number));
+}
+
 void lay_out_stepper(Stepper *s, Clock *clock, const int *tensor_order, int order, Cancel cancel, Arena *arena)
 {
     const Network *n = s->network = clock->table->network;
     s->clock = clock;
     s->tensor_order = tensor_order;
     s->order = order;
-    s->values = TAKE(arena, double, n->values_length);
     s->peak = TAKE_ZEROS(arena, double, n->species);
     s->peak_variance = TAKE_ZEROS(arena, double, n->species);
     s->size = TAKE_ZEROS(arena, double, n->species);
     s->regrowth = TAKE_ZEROS(arena, double, n->species);
     s->spread = TAKE(arena, double, n->species);
     lay_out_collocation(&s->collocation, &clock->set, s->size, arena);
-    for (int l = 0; l < RADAU_STAGES; ++l) {
-        s->x[l] = TAKE(arena, double, state_length(clock->table));
-        s->derivative[l] = TAKE(arena, double, n->derivatives);
-        const Tensors own = {
-            {n, clock->set.jump, s->derivative[l]}, &n->program, TAKE(arena, double, n->values_length), NULL, cancel};
-        s->tensors[l] = own;
-    }
-    for (int number = 0; number < n->tensors; ++number)
-        if (is_needed(s, number)) clear(tensor_now(s, number), entries_of(s->tensors, number));
+    lay_out_track(&s->track, s, clock->x, clock->set.jump, s->derivative, cancel, arena);
 }
 
 static inline double amount_floor(const Stepper *s, int i)
@@ -85,7 +93,8 @@ static void slopes_of_pack(Stepper *s, Unknown *u, int first, int with_jacobian,
             only(are_finite(jacobian[k]) | (x[n->jacobian_column[k]] != 0), jacobian[k]));
     if (with_jacobian || anywhere(is_undefined))
         EACH_SET(lane)
-            for (int k = 0; k < state_length(s->clock->table); ++k) s->x[first + lane][k] = IN_LANE(x[k], lane);
+            for (int k = 0; k < state_length(s->clock->table); ++k)
+                s->track.stage_x[first + lane][k] = IN_LANE(x[k], lane);
 }
 
 static void evaluate_slopes(Stepper *s, Unknown *u, int with_jacobian, Arena scratch)
@@ -99,11 +108,11 @@ static int differentiate_stages(Stepper *s, int only_rates)
     const Network *n = s->network;
     for (int l = 0; l < RADAU_STAGES; ++l) {
         double *derivative = s->derivative[l];
-        n->differentiate(s->clock->set.constant, s->x[l], derivative);
+        n->differentiate(s->clock->set.constant, s->track.stage_x[l], derivative);
         for (int e = 0; e < (only_rates ? n->channels : n->derivatives); ++e) {
             if (is_finite(derivative[e])) continue;
             for (int k = 0; k < n->degree && derivative_along(n, e)[k] >= 0; ++k)
-                if (s->x[l][derivative_along(n, e)[k]] <= COMMON_FLOOR * s->size[derivative_along(n, e)[k]])
+                if (s->track.stage_x[l][derivative_along(n, e)[k]] <= COMMON_FLOOR * s->size[derivative_along(n, e)[k]])
                     derivative[e] = 0;
             if (derivative[e] != 0) return n->derivative_channel[e];
         }
@@ -111,7 +120,7 @@ static int differentiate_stages(Stepper *s, int only_rates)
     return -1;
 }
 
-static double finish_unknown(Stepper *s, const Unknown *u)
+double finish_unknown(Stepper *s, const Unknown *u)
 {
     if (u->is_implicit && u->iterations > s->iterations) s->iterations = u->iterations;
     s->rounding = larger(s->rounding, u->rounding);
@@ -155,7 +164,7 @@ static void measure_spreads(Stepper *s, const Unknown *u)
 }
 
 /* The size of an entry that would matter at the size where the largest amount is one molecule. */
-static void allow_for(const Stepper *s, int number, Unknown *u)
+void allow_for(const Stepper *s, int number, Unknown *u)
 {
     const size_t species = (size_t)s->network->species;
     u->allowance[0] = pow(s->largest, 1 - s->tensor_order[number] - u->rank / 2.0);
@@ -164,29 +173,41 @@ static void allow_for(const Stepper *s, int number, Unknown *u)
             for (size_t e = 0; e < filled; ++e) u->allowance[i * filled + e] = s->spread[i] * u->allowance[e];
 }
 
+Stages *take_source(const Track *track, int number, Arena *arena)
+{
+    const size_t entries = entries_of(track->stage, number);
+    Stages *source = TAKE(arena, Stages, entries);
+    for (int l = 0; l < RADAU_STAGES; ++l) {
+        const double *sum = values_of(track->stage + l, number);
+        for (size_t e = 0; e < entries; ++e) source[e].at[l] = sum[e];
+    }
+    return source;
+}
+
+void store_stages(const Track *track, int number, const Unknown *u)
+{
+    for (int l = 0; l < RADAU_STAGES; ++l) {
+        double *value = values_of(track->stage + l, number);
+        for (size_t e = 0; e < u->entries; ++e) value[e] = u->start[e] + u->increment[e].at[l];
+    }
+}
+
 static double step_in_time(Stepper *s, int number, Arena scratch)
 {
     Collocation *c = &s->collocation;
     Unknown u = begin_unknown(c, s->network->program.tensors[number].rank, tensor_now(s, number), &scratch);
-    Stages *source = TAKE(&scratch, Stages, u.entries);
     const int is_covariance = u.start == covariance_now(s);
     int verdict = CONVERGES;
-    for (int l = 0; l < RADAU_STAGES; ++l) {
-        const double *sum = values_of(s->tensors + l, number);
-        sum_terms(s->tensors + l, number, 0, scratch);
-        for (size_t e = 0; e < u.entries; ++e) source[e].at[l] = sum[e];
-    }
-    while (verdict == CONVERGES && !is_cancelled(s->tensors->cancel)) {
+    for (int l = 0; l < RADAU_STAGES; ++l) sum_terms(s->track.stage + l, number, 0, scratch);
+    const Stages *source = take_source(&s->track, number, &scratch);
+    while (verdict == CONVERGES && !is_cancelled(s->track.stage->cancel)) {
         if (is_covariance && u.iterations % 4 < 2) measure_spreads(s, &u);
         if (u.iterations == 0 || (is_covariance && u.iterations % 4 < 2)) allow_for(s, number, &u);
         linear_slope(c, &u, source, scratch);
         verdict = iterate_stages(c, &u, scratch);
     }
     if (verdict != HAS_CONVERGED) return HUGE_VAL;
-    for (int l = 0; l < RADAU_STAGES; ++l) {
-        double *value = values_of(s->tensors + l, number);
-        for (size_t e = 0; e < u.entries; ++e) value[e] = u.start[e] + u.increment[e].at[l];
-    }
+    store_stages(&s->track, number, &u);
     return finish_unknown(s, &u);
 }
 
@@ -215,7 +236,7 @@ int regrows_from_floor(Stepper *s, Arena scratch)
 {
     const Network *n = s->network;
     const int last = RADAU_STAGES - 1;
-    const double *x = s->clock->x, *end = s->x[last], time = s->collocation.h * (1 - radau_node[last - 1]);
+    const double *x = s->clock->x, *end = s->track.stage_x[last], time = s->collocation.h * (1 - radau_node[last - 1]);
     double *own_growth = TAKE_ZEROS(&scratch, double, n->species);
     int *is_sunk = TAKE(&scratch, int, n->species), is_resupplied = 0, has_regrown = 0;
     for (int i = 0; i < n->species; ++i) is_sunk[i] = !is_signed(n, i) && fabs(x[i]) < SUNK * amount_floor(s, i);
@@ -224,7 +245,8 @@ int regrows_from_floor(Stepper *s, Arena scratch)
             own_growth[n->jacobian_row[k]] += s->collocation.jacobian[k].at[last] * end[n->jacobian_column[k]];
     for (int i = 0; i < n->species; ++i) {
         const int rises = is_sunk[i] && fabs(end[i]) > fabs(x[i]);
-        is_resupplied |= rises && (x[i] == 0 || own_growth[i] * time / (end[i] - s->x[last - 1][i]) < SELF_MADE);
+        is_resupplied |=
+            rises && (x[i] == 0 || own_growth[i] * time / (end[i] - s->track.stage_x[last - 1][i]) < SELF_MADE);
     }
     for (int i = 0; i < n->species; ++i) {
         const int grows = is_sunk[i] && !is_resupplied && x[i] != 0 && end[i] / x[i] > 1;
@@ -234,22 +256,28 @@ int regrows_from_floor(Stepper *s, Arena scratch)
     return has_regrown;
 }
 
-void accept_step(Stepper *s, double time)
+void advance_track(const Stepper *s, const Track *track)
 {
     const Network *n = s->network;
-    const Tensors *last = s->tensors + RADAU_STAGES - 1;
+    const Tensors *last = track->stage + RADAU_STAGES - 1;
     for (int number = 0; number < n->tensors; ++number) {
         const int rank = n->program.tensors[number].rank;
         if (!is_needed(s, number)) continue;
-        copy(tensor_now(s, number), values_of(last, number), entries_of(last, number));
+        copy(tensor_on(s, track, number), values_of(last, number), entries_of(last, number));
         /* The slopes are symmetric, so any other part that rounding has made would stay while the tensor decays. */
-        if (rank > 1) symmetrise(n->species, rank, 1, tensor_now(s, number));
+        if (rank > 1) symmetrise(n->species, rank, 1, tensor_on(s, track, number));
     }
-    for (int i = 0; i < n->species; ++i) {
-        s->peak[i] = larger(s->peak[i], larger(fabs(s->clock->x[i]), fabs(s->x[RADAU_STAGES - 1][i])));
-        s->peak_variance[i] = larger(s->peak_variance[i], covariance_now(s)[i * n->species + i]);
-        s->clock->x[i] = s->x[RADAU_STAGES - 1][i];
-    }
+    copy(track->x, track->stage_x[RADAU_STAGES - 1], (size_t)n->species);
+}
+
+void accept_step(Stepper *s, double time)
+{
+    const int species = s->network->species;
+    for (int i = 0; i < species; ++i)
+        s->peak[i] = larger(s->peak[i], larger(fabs(s->clock->x[i]), fabs(s->track.stage_x[RADAU_STAGES - 1][i])));
+    advance_track(s, &s->track);
+    for (int i = 0; i < species; ++i)
+        s->peak_variance[i] = larger(s->peak_variance[i], covariance_now(s)[i * species + i]);
     *s->clock->time = time;
 }
 
@@ -262,7 +290,7 @@ int overdrawn_species(const Stepper *s, double *share)
 {
     for (int l = 0; l < RADAU_STAGES; ++l)
         for (int i = 0; i < s->network->species; ++i)
-            if (!is_signed(s->network, i) && s->x[l][i] < -leeway(s, i)) return *share = radau_node[l], i;
+            if (!is_signed(s->network, i) && s->track.stage_x[l][i] < -leeway(s, i)) return *share = radau_node[l], i;
     return -1;
 }
 

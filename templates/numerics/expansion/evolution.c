@@ -14,6 +14,18 @@
 
 CHECK_WHEN_COMPILING(each_stage_has_a_lane, RADAU_STAGES <= LANES);
 
+static void clear_now(const Tensors *t, int number)
+{
+    clear(value_now(t, number), entries_of(t, number));
+    for (int d = 0; d < t->n_tangents; ++d) clear_now(t->tangents + d, number);
+}
+
+static void attach_now(const Tensors *legs, int leg, const Tensors *source, int from, const Tensors *target, int to)
+{
+    add_attachment(target->vertices.network->species, leg_of(legs, leg), entries_of(target, to), 1,
+        value_now(source, from), 1, value_now(target, to));
+}
+
 void start_leg(Expansion *e, const Goal *goal, int leg)
 {
     const Tensors *t = &e->tensors;
@@ -21,25 +33,28 @@ void start_leg(Expansion *e, const Goal *goal, int leg)
         const int number = e->network->steps[step];
         const Tensor *tensor = t->program->tensors + number;
         if (tensor->legs >> leg != 1) continue;
-        clear(value_now(t, number), entries_of(t, number));
+        clear_now(t, number);
         for (int k = 0; k < tensor->n_terms; ++k) {
             const Term *term = t->program->terms + tensor->first_term + k;
             const Factor *factor = t->program->factors + term->first_factor;
-            if (term->kind == ATTACHMENT && factor->axes == leg)
-                add_attachment(e->network->species, leg_of(t, leg), entries_of(t, number), 1,
-                    value_now(t, factor->tensor), 1, value_now(t, number));
+            if (term->kind != ATTACHMENT || factor->axes != leg) continue;
+            attach_now(t, leg, t, factor->tensor, t, number);
+            for (int d = 0; d < t->n_tangents; ++d) {
+                const Tensors *tangent = t->tangents + d;
+                attach_now(t, leg, tangent, factor->tensor, tangent, number);
+                attach_now(tangent, leg, t, factor->tensor, tangent, number);
+            }
         }
     }
 }
 
-static void step_tensor(Expansion *e, int number, double h, Arena scratch)
+/* From the sum of its terms at the stages. */
+static void solve_stages(Expansion *e, const Tensors *t, int number, double h, Arena scratch)
 {
-    const Tensors *t = &e->tensors;
     const size_t entries = entries_of(t, number);
     const Kronecker sum = kronecker_of(e);
     Lanes *stages = (Lanes *)values_of(t, number), shift = {{0}, {0}};
     double *now = value_now(t, number);
-    sum_terms(t, number, 0, scratch);
     for (size_t i = 0; i < entries; ++i) {
         Lanes decoupled = {{0}, {0}};
         add_lanes(now[i] / h, &radau_start, &decoupled);
@@ -56,6 +71,17 @@ static void step_tensor(Expansion *e, int number, double h, Arena scratch)
                 coupled.re[l] += radau_couple[k].re[l] * stages[i].re[k] - radau_couple[k].im[l] * stages[i].im[k];
         stages[i] = coupled;
         now[i] = coupled.re[RADAU_STAGES - 1];
+    }
+}
+
+static void step_tensor(Expansion *e, int number, double h, Arena scratch)
+{
+    const Tensors *t = &e->tensors;
+    sum_terms(t, number, 0, scratch);
+    solve_stages(e, t, number, h, scratch);
+    for (int d = 0; d < t->n_tangents; ++d) {
+        sum_tangent_terms(t, t->tangents + d, number, 0, scratch);
+        solve_stages(e, t->tangents + d, number, h, scratch);
     }
 }
 
@@ -82,7 +108,7 @@ int evolve(Expansion *e, const Goal *goal, int legs, double from, double to, Are
     int modes = 1;
     for (const int *number = first; number < end; ++number) {
         if (!is_evolving(tensors + *number, legs)) continue;
-        if (has_faded) clear(value_now(&e->tensors, *number), entries_of(&e->tensors, *number));
+        if (has_faded) clear_now(&e->tensors, *number);
         if (tensors[*number].rank + legs - 1 > modes) modes = tensors[*number].rank + legs - 1;
     }
     if (has_faded || from >= to) return OK;

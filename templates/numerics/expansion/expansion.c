@@ -6,6 +6,8 @@
 #define MAGNIFIED_ROUNDING 3e-6 /* a stiff point's rounding times its square; a tenth of that, at most, is lost */
 #define HARMLESS_BASIS_ERROR 1e-10 /* as much as any fast route may lose */
 #define BESIDE_ROUNDING 4.0 /* nor does an error matter that is within this factor of what the rates' rounding does */
+#define FEWEST_TOGETHER 3 /* tangents that repay a solve in Lanes, */
+#define LARGEST_TOGETHER 8192 /* for a tensor with up to so many entries; a larger one would leave the cache */
 
 void lay_out_expansion(Expansion *e, const FixedPoint *point, Arena *arena)
 {
@@ -26,6 +28,7 @@ void lay_out_expansion(Expansion *e, const FixedPoint *point, Arena *arena)
 void begin_expansion(Expansion *e, Cancel cancel)
 {
     e->tensors.cancel = cancel;
+    e->tensors.n_tangents = 0;
     e->has_triangular = e->has_fastest = 0;
     memset(e->is_ready, 0, e->network->tensors * sizeof *e->is_ready);
 }
@@ -73,18 +76,64 @@ const Basis *fastest_safe_basis(Expansion *e, Arena scratch)
     return e->fastest;
 }
 
-void evaluate_tensor(Expansion *e, const Tensors *t, int number, Arena scratch)
+/* Tangents are many, so they take the eigenbasis if that has been found safe. */
+static Kronecker kronecker_for(Expansion *e, const Tensors *t)
+{
+    Kronecker sum = kronecker_of(e);
+    if (e->tensors.n_tangents > 0 && t != &e->tensors && e->has_fastest && e->fastest) sum.basis = e->fastest;
+    return sum;
+}
+
+/* Real right-hand sides share one solve, as the real and imaginary parts of Lanes. */
+static void solve_together(Expansion *e, const Tensors *first, int count, int number, Arena scratch)
+{
+    const size_t entries = entries_of(first, number);
+    const Kronecker sum = kronecker_for(e, first);
+    const Lanes no_shift = {{0}, {0}};
+    double *all = TAKE_ZEROS(&scratch, double, entries * WIDE);
+    for (int d = 0; d < count; ++d) {
+        const double *own = values_of(first + d, number);
+        for (size_t i = 0; i < entries; ++i) all[i * WIDE + d] = own[i];
+    }
+    solve_kronecker(&sum, first->program->tensors[number].rank, &no_shift, refinements(e), all, scratch);
+    for (int d = 0; d < count; ++d) {
+        double *own = values_of(first + d, number);
+        for (size_t i = 0; i < entries; ++i) own[i] = all[i * WIDE + d];
+    }
+}
+
+static void solve_tensor(Expansion *e, const Tensors *t, int number, Arena scratch)
 {
     const Tensor *tensor = t->program->tensors + number;
     Lanes shift = {{0}, {0}};
-    sum_terms(t, number, 1, scratch);
     if (!tensor->is_solved || is_cancelled(t->cancel)) return;
     for (int leg = 0; tensor->legs >> leg; ++leg)
         if (tensor->legs >> leg & 1) add_scaled(LANES, -1, e->leg_omega[leg], shift.im);
     /* Far above every rate, a spectrum is the small real part of a vector that is nearly imaginary. */
     const int rounds = refinements(e) ? refinements(e) : tensor->legs && tensor->rank == 1;
-    const Kronecker sum = kronecker_of(e);
+    const Kronecker sum = kronecker_for(e, t);
     solve_kronecker(&sum, tensor->rank, tensor->legs ? &shift : NULL, rounds, values_of(t, number), scratch);
+}
+
+void evaluate_tensor(Expansion *e, const Tensors *t, int number, Arena scratch)
+{
+    sum_terms(t, number, 1, scratch);
+    solve_tensor(e, t, number, scratch);
+    for (int d = 0; d < t->n_tangents; ++d) sum_tangent_terms(t, t->tangents + d, number, 1, scratch);
+    for (int d = 0, count; d < t->n_tangents; d += count) {
+        const int shares = t->n_tangents - d >= FEWEST_TOGETHER && !t->program->tensors[number].legs &&
+            entries_of(t, number) <= LARGEST_TOGETHER;
+        count = shares ? (int)smaller(WIDE, t->n_tangents - d) : 1;
+        if (shares) solve_together(e, t->tangents + d, count, number, scratch);
+        else solve_tensor(e, t->tangents + d, number, scratch);
+    }
+}
+
+void set_tangents(Expansion *e, int count, const Tensors *tangents)
+{
+    e->tensors.n_tangents = count;
+    e->tensors.tangents = tangents;
+    if (count > 0) memset(e->is_ready, 0, e->network->tensors * sizeof *e->is_ready);
 }
 
 void evaluate_goal(Expansion *e, const Goal *goal, int with_legs, Arena scratch)

@@ -24,6 +24,9 @@ SHARED void lay_out_expansion(Expansion *e, const FixedPoint *point, Arena *aren
 /* After the point has changed. */
 SHARED void begin_expansion(Expansion *e, Cancel cancel);
 
+/* From now until the point changes, each tensor is worked out together with these. */
+SHARED void set_tangents(Expansion *e, int count, const Tensors *tangents);
+
 /* The sum over a tensor's axes, in the Schur basis. */
 SHARED Kronecker kronecker_of(Expansion *e);
 

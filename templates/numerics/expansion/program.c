@@ -2,24 +2,19 @@
 
 #include "../linalg/dense.h"
 
-static inline void swap_indices(int *a, int *b)
+/* Most of what a contraction handles is one number or one Lanes, which a loop of unknown length would slow down. */
+static INLINED void clear_few(double *x, size_t count)
 {
-    const int held = *a;
-    *a = *b;
-    *b = held;
+    if (count == 1) *x = 0;
+    else if (count == WIDE) clear(x, WIDE);
+    else clear(x, count);
 }
 
-int next_order(int count, int *index)
+static INLINED void add_few(size_t count, double a, const double *restrict x, double *restrict y)
 {
-    int i = count - 2;
-    while (i >= 0 && index[i] >= index[i + 1]) --i;
-    if (i >= 0) {
-        int j = count - 1;
-        while (index[j] <= index[i]) --j;
-        swap_indices(index + i, index + j);
-    }
-    for (int a = i < 0 ? 0 : i + 1, b = count - 1; a < b; ++a, --b) swap_indices(index + a, index + b);
-    return i >= 0;
+    if (count == 1) *y += a * *x;
+    else if (count == WIDE) add_lanes(a, (const Lanes *)x, (Lanes *)y);
+    else add_scaled(count, a, x, y);
 }
 
 /* What is left of a factor when its contracted axes are fixed. */
@@ -47,8 +42,10 @@ static void add_wide_product(const Lanes *a, const Slice *slice, int count, Lane
 /* out += a x the outer product of slices, of which the real ones come first. */
 static void add_product(double a, const Slice *slice, int count, int width, double *out)
 {
-    if (count == 0) *out += a;
-    else if (count == 1) add_scaled(slice->entries * width, a, slice->values, out);
+    if (count == 1) add_scaled(slice->entries * width, a, slice->values, out);
+    else if (count == 2 && !slice->is_wide)
+        for (size_t i = 0, length = slice[1].entries * width; i < slice->entries; ++i)
+            add_few(length, a * slice->values[i], slice[1].values, out + i * length);
     else
         for (size_t i = 0; i < slice->entries; ++i) {
             double *target = out + i * slice->entries_after * width;
@@ -60,51 +57,76 @@ static void add_product(double a, const Slice *slice, int count, int width, doub
         }
 }
 
-void add_jumps(const Vertices *v, int channel, int lower, double a, const double *rate, size_t count, double *out)
+/* The first factor of the jump may be another than the rest. */
+static void add_unlike_jumps(const Vertices *v, const double *first, int channel, int lower, double a,
+    const double *rate, size_t count, double *out)
 {
     const Lists changes = v->network->changes;
     const size_t stride = raised((size_t)v->network->species, lower - 1) * count;
     EACH_ENTRY(k, changes, channel) {
         double *target = out + changes.item[k] * stride;
-        if (lower > 1) add_jumps(v, channel, lower - 1, a * v->jump[k], rate, count, target);
-        else if (count == 1) *target += a * v->jump[k] * *rate;
-        else add_scaled(count, a * v->jump[k], rate, target);
+        if (lower == 2)
+            EACH_ENTRY(m, changes, channel)
+                add_few(count, a * first[k] * v->jump[m], rate, target + changes.item[m] * count);
+        else if (lower > 1) add_unlike_jumps(v, v->jump, channel, lower - 1, a * first[k], rate, count, target);
+        else add_few(count, a * first[k], rate, target);
     }
 }
 
-static void add_contraction(const Tensors *t, const Term *term, int width, double *out, Arena scratch)
+void add_jumps(const Vertices *v, int channel, int lower, double a, const double *rate, size_t count, double *out)
+{
+    add_unlike_jumps(v, v->jump, channel, lower, a, rate, count, out);
+}
+
+/* Which operand of a contraction is taken from a tangent. From 0 on, it is that factor. */
+enum { NO_OPERAND = -3, THE_JUMP, THE_DERIVATIVE };
+
+static void add_contraction(const Tensors *t, const Tensors *tangent, int operand, const Term *term,
+    const Factor *factors, int width, double *out, Arena scratch)
 {
     const Network *n = t->vertices.network;
-    const Factor *factors = t->program->factors + term->first_factor;
-    const double weight = (double)term->numerator / term->denominator;
-    Slice slices[MOST_DEGREE];
+    const double *derivative = (operand == THE_DERIVATIVE ? tangent : t)->vertices.derivative;
+    const double *first_jump = (operand == THE_JUMP ? tangent : t)->vertices.jump;
+    /* The sum is symmetric, so the change of one jump stands for that of each. */
+    const double weight = (double)term->numerator / term->denominator * (operand == THE_JUMP ? term->lower : 1);
+    const double *values[MOST_DEGREE];
+    Slice slices[MOST_DEGREE], *slice_of[MOST_DEGREE], *first = slices + term->n_factors;
     size_t entries = 1;
     for (int f = term->n_factors - 1; f >= 0; --f) {
         const Tensor *factor = t->program->tensors + factors[f].tensor;
-        slices[f].entries = raised((size_t)n->species, factor->rank - factors[f].axes);
-        slices[f].entries_after = entries;
-        slices[f].is_wide = factor->legs != 0;
-        entries *= slices[f].entries;
+        const Slice slice = {
+            NULL, raised((size_t)n->species, factor->rank - factors[f].axes), entries, factor->legs != 0};
+        values[f] = (f == operand ? tangent : t)->values + factor->offset;
+        slice_of[f] = slice.entries > 1 || slice.is_wide ? --first : NULL; /* what is left of the others is a number */
+        if (slice_of[f]) *first = slice;
+        entries *= slice.entries;
     }
+    const int n_slices = (int)(slices + term->n_factors - first);
     double *rate = TAKE(&scratch, double, entries * width);
     for (int e = group_begin(n, term->part, term->upper), end = group_end(n, term->part, term->upper); e < end;) {
         const int channel = n->derivative_channel[e];
+        int acts = 0;
         if (term->lower > 1 && channel >= n->noisy_channels) return; /* a rate rule has drift alone */
-        if (entries * width == 1) *rate = 0;
-        else clear(rate, entries * width);
         for (; e < end && n->derivative_channel[e] == channel; ++e) {
             int along[MOST_DEGREE];
-            if (t->vertices.derivative[e] == 0) continue;
+            if (derivative[e] == 0) continue;
+            if (!acts++) clear_few(rate, entries * width);
             copy_along(n, e, along);
             do {
+                double a = derivative[e];
                 for (int f = 0, used = 0; f < term->n_factors; used += factors[f++].axes) {
-                    const size_t start = position(n->species, factors[f].axes, along + used) * slices[f].entries;
-                    slices[f].values = values_of(t, factors[f].tensor) + start * (slices[f].is_wide ? WIDE : 1);
+                    const size_t start = position(n->species, factors[f].axes, along + used);
+                    if (slice_of[f])
+                        slice_of[f]->values =
+                            values[f] + start * slice_of[f]->entries * (slice_of[f]->is_wide ? WIDE : 1);
+                    else a *= values[f][start];
                 }
-                add_product(t->vertices.derivative[e], slices, term->n_factors, width, rate);
-            } while (next_order(term->upper, along));
+                if (n_slices == 0) *rate += a;
+                else if (n_slices == 1) add_few(entries * width, a, first->values, rate);
+                else add_product(a, first, n_slices, width, rate);
+            } while (term->upper > 1 && next_order(term->upper, along));
         }
-        add_jumps(&t->vertices, channel, term->lower, weight, rate, entries * width, out);
+        if (acts) add_unlike_jumps(&t->vertices, first_jump, channel, term->lower, weight, rate, entries * width, out);
     }
 }
 
@@ -151,14 +173,36 @@ static INLINED void average_over_orders(int species, int rank, int width, double
     }
 }
 
+static INLINED void average_with_transpose(int species, int width, double *x)
+{
+    for (int i = 0; i < species; ++i)
+        for (int j = 0; j < i; ++j) {
+            double *restrict below = x + (i * species + j) * width, *restrict above = x + (j * species + i) * width;
+            AS_VECTOR for (int k = 0; k < width; ++k) below[k] = above[k] = (below[k] + above[k]) / 2;
+        }
+}
+
+static void average_over_three(size_t n, double *x)
+{
+    for (size_t i = 0; i < n; ++i)
+        for (size_t j = 0; j <= i; ++j) {
+            double *ij = x + (i * n + j) * n, *ji = x + (j * n + i) * n, *ikj = x + i * n * n + j,
+                   *jki = x + j * n * n + i;
+            for (size_t k = 0; k <= j; ++k) {
+                double *kij = x + (k * n + i) * n + j, *kji = x + (k * n + j) * n + i;
+                const double mean = (ij[k] + ji[k] + ikj[k * n] + jki[k * n] + *kij + *kji) * (1.0 / 6);
+                ij[k] = ji[k] = ikj[k * n] = jki[k * n] = *kij = *kji = mean;
+            }
+        }
+}
+
 void symmetrise(int species, int rank, int width, double *x)
 {
-    if (width == WIDE) average_over_orders(species, rank, WIDE, x);
-    else if (rank > 2) average_over_orders(species, rank, 1, x);
-    else
-        for (int i = 0; i < species; ++i)
-            for (int j = 0; j < i; ++j)
-                x[i * species + j] = x[j * species + i] = (x[i * species + j] + x[j * species + i]) / 2;
+    if (rank == 2 && width == WIDE) average_with_transpose(species, WIDE, x);
+    else if (rank == 2) average_with_transpose(species, 1, x);
+    else if (width == WIDE) average_over_orders(species, rank, WIDE, x);
+    else if (rank == 3) average_over_three((size_t)species, x);
+    else average_over_orders(species, rank, 1, x);
 }
 
 void sum_terms(const Tensors *t, int number, int with_attachments, Arena scratch)
@@ -172,7 +216,7 @@ void sum_terms(const Tensors *t, int number, int with_attachments, Arena scratch
     for (int k = 0; k < tensor->n_terms && !is_cancelled(t->cancel); ++k) {
         const Term *term = p->terms + tensor->first_term + k;
         const Factor *factor = p->factors + term->first_factor;
-        if (term->kind == CONTRACTION) add_contraction(t, term, width, out, scratch);
+        if (term->kind == CONTRACTION) add_contraction(t, t, NO_OPERAND, term, factor, width, out, scratch);
         else if (term->kind == TRANSPOSITION)
             add_transposition((size_t)species, factor, tensor->rank, width, values_of(t, factor->tensor), out);
         else if (with_attachments)
@@ -180,4 +224,31 @@ void sum_terms(const Tensors *t, int number, int with_attachments, Arena scratch
                 values_of(t, factor->tensor), width, out);
     }
     if (tensor->is_symmetric && tensor->rank > 1 && species > 1) symmetrise(species, tensor->rank, width, out);
+}
+
+void sum_tangent_terms(const Tensors *t, const Tensors *tangent, int number, int with_attachments, Arena scratch)
+{
+    const Program *p = t->program;
+    const Tensor *tensor = p->tensors + number;
+    const size_t entries = entries_of(t, number);
+    const int species = t->vertices.network->species, width = width_of(tensor);
+    const int first_operand = tangent->vertices.jump ? THE_JUMP : THE_DERIVATIVE;
+    const Term own = own_term(tensor);
+    const Factor itself = {number, 1};
+    double *out = values_of(tangent, number);
+    clear(out, entries * width);
+    for (int operand = first_operand; operand < 0; ++operand)
+        add_contraction(t, tangent, operand, &own, &itself, width, out, scratch);
+    for (int k = 0; k < tensor->n_terms && !is_cancelled(t->cancel); ++k) {
+        const Term *term = p->terms + tensor->first_term + k;
+        const Factor *factor = p->factors + term->first_factor;
+        if (term->kind == CONTRACTION)
+            for (int operand = first_operand; operand < term->n_factors; ++operand)
+                add_contraction(t, tangent, operand, term, factor, width, out, scratch);
+        else if (with_attachments)
+            for (int is_leg = 0; is_leg < 2; ++is_leg)
+                add_attachment(species, leg_of(is_leg ? tangent : t, factor->axes), entries,
+                    width_of(p->tensors + factor->tensor), values_of(is_leg ? t : tangent, factor->tensor), width, out);
+    }
+    if (tensor->rank > 1 && species > 1) symmetrise(species, tensor->rank, width, out);
 }

@@ -12,7 +12,7 @@ static int write_eigenvalues(const FixedPoint *point, const Job *job)
     return OK;
 }
 
-static int add_quantity(Prepared *p, const Job *job, Arena scratch)
+int add_quantity(Prepared *p, const Job *job, Arena scratch)
 {
     switch (job->quantity) {
     case MEAN: return add_means(p, job, scratch);
@@ -33,7 +33,8 @@ int run_job(Prepared *p, const Job *job, Arena scratch)
     if (status == OK && job->quantity == EIGENVALUES) return write_eigenvalues(&p->point, job);
     if (status == OK) {
         clear(job->out, length);
-        status = add_quantity(p, job, scratch);
+        status =
+            job->substitute ? job->substitute->add(job->substitute, p, job, scratch) : add_quantity(p, job, scratch);
         if (is_cancelled(p->expansion.tensors.cancel)) status = CANCELLED;
     }
     if (status == OK)

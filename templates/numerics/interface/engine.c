@@ -71,7 +71,7 @@ int answer_in_workspace(
 }
 
 size_t batch_in_workspace(const Network *network, void *memory, const Batch *batch, int quantity,
-    const Request *request, size_t count, const double *grid, double *out)
+    const Request *request, size_t count, const double *grid, double *out, const Substitute *substitute)
 {
     const int shares_grid = !batch->grid_stride || !grid;
     Job job = {0};
@@ -80,6 +80,7 @@ size_t batch_in_workspace(const Network *network, void *memory, const Batch *bat
         for (size_t set = 0; set < batch->count; ++set) report(batch, set, BAD_REQUEST, 0);
         return batch->count;
     }
+    job.substitute = substitute;
     Workspace *w = open_workspace(network, memory);
     const size_t flagged = run_batch(&w->prepared, batch, &job, grid, w->scratch);
     w->prepared.status = BAD_REQUEST; /* it holds no one set now, but keeps the last diagnosis */
@@ -122,7 +123,7 @@ int diagram_in_workspace(void *memory, const Request *request, const Program *pr
     double *values, size_t values_length, size_t scratch_length, size_t count, const double *omegas, double *out)
 {
     Prepared *p = prepared_in(memory, NULL);
-    const Job job = {POLYSPECTRUM, *request, count, request->n_species - 1, omegas, 0, 2 * count, out};
+    const Job job = {POLYSPECTRUM, *request, count, request->n_species - 1, omegas, 0, 2 * count, out, NULL};
     if (!p || p->status != OK) return p ? p->status : BAD_REQUEST;
     Tensors tensors = p->expansion.tensors;
     tensors.program = program;

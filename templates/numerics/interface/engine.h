@@ -12,7 +12,7 @@ SHARED int prepare_frozen(
 SHARED int answer_in_workspace(
     void *workspace, int quantity, const Request *request, size_t count, const double *grid, double *out);
 SHARED size_t batch_in_workspace(const Network *network, void *workspace, const Batch *batch, int quantity,
-    const Request *request, size_t count, const double *grid, double *out);
+    const Request *request, size_t count, const double *grid, double *out, const Substitute *substitute);
 
 SHARED int notes_in_workspace(void *workspace);
 

@@ -3,22 +3,6 @@
 #include "../linalg/dense.h"
 #include "../spectra/fractions.h"
 
-/* Lanes in use in the block that starts at row `first`. */
-static inline int lanes_from(const Job *job, size_t first)
-{
-    return job->count - first < LANES ? (int)(job->count - first) : LANES;
-}
-
-/* Frequencies for that block. The last fills the lanes that are left over. */
-static Lanes shifts_from(const Job *job, size_t first)
-{
-    Lanes shift = {{0}, {0}};
-    if (first + LANES <= job->count) copy(shift.im, job->grid + first, LANES);
-    else
-        for (size_t l = 0; l < LANES; ++l) shift.im[l] = job->grid[first + l < job->count ? first + l : job->count - 1];
-    return shift;
-}
-
 /* Returns the kernel, or NULL if the general program must serve. */
 static FirstOrder *begin_kernel(FirstOrder *kernel, Prepared *p, const Job *job, Arena *arena)
 {
@@ -107,8 +91,7 @@ int add_spectra(Prepared *p, const Job *job, Arena scratch)
     return OK;
 }
 
-/* Adds half of entry (i, j), and its conjugate to entry (j, i). */
-static void add_hermitian(const Job *job, int k, int i, int j, size_t first, double weight, const Lanes *half)
+void add_hermitian(const Job *job, int k, int i, int j, size_t first, double weight, const Lanes *half)
 {
     const size_t n = (size_t)job->request.n_species;
     double *own = term_in(job, k) + 2 * ((i * n + j) * job->count + first);
@@ -146,8 +129,7 @@ int add_cross_spectra(Prepared *p, const Job *job, Arena scratch)
     return OK;
 }
 
-/* Makes a slot of the request into a leg, for the block of rows that starts at `first`. The frequencies sum to zero. */
-static void load_oscillating_leg(Prepared *p, const Job *job, size_t first, int slot, int leg)
+void load_oscillating_leg(Prepared *p, const Job *job, size_t first, int slot, int leg)
 {
     const int given = job->request.n_species - 1;
     load_leg(p, leg, output_at(job, slot));
@@ -160,7 +142,7 @@ static void load_oscillating_leg(Prepared *p, const Job *job, size_t first, int 
     }
 }
 
-static void add_complex_rows(const Job *job, int k, size_t first, double weight, const Lanes *value)
+void add_complex_rows(const Job *job, int k, size_t first, double weight, const Lanes *value)
 {
     double *out = term_in(job, k) + 2 * first;
     for (int l = 0; l < lanes_from(job, first); ++l) {

@@ -26,6 +26,7 @@ int plan_job(Job *job, const Network *n, int quantity, const Request *request, s
     job->request.terms = request->terms && quantity != EIGENVALUES;
     job->count = count;
     job->out = out;
+    job->substitute = NULL;
     for (int slot = 0; slot < request->n_species; ++slot) {
         const int output = output_at(job, slot);
         if (output < 0 || output >= n->outputs || (request->molecules && !n->output_is_countable[output])) return 0;

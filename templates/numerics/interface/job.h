@@ -2,6 +2,7 @@
 #ifndef KAMPEN_JOB_H
 #define KAMPEN_JOB_H
 
+#include "../base/arena.h"
 #include "../base/network.h"
 #include "../base/status.h"
 
@@ -13,7 +14,16 @@ typedef struct {
     const int *species;
 } Request;
 
-typedef struct {
+typedef struct Job Job;
+struct Prepared;
+
+/* Gives several results of the job's shape, one after the other, in place of the quantity itself. */
+typedef struct Substitute {
+    size_t results;
+    int (*add)(const struct Substitute *self, struct Prepared *p, const Job *job, Arena scratch);
+} Substitute;
+
+struct Job {
     int quantity;
     Request request;
     size_t count; /* rows of the grid */
@@ -22,7 +32,8 @@ typedef struct {
     double widest; /* the largest magnitude in the grid */
     size_t stride; /* doubles in one term of the result */
     double *out;
-} Job;
+    const Substitute *substitute; /* or NULL */
+};
 
 /* Fills in all but the grid. Returns whether the request is valid. */
 SHARED int plan_job(Job *job, const Network *network, int quantity, const Request *request, size_t count, double *out);
@@ -33,9 +44,13 @@ SHARED int set_grid(Job *job, const double *grid);
 /* Sets to NaN all that depends on the species in this slot of the request. */
 SHARED void blank_slot(const Job *job, int slot);
 
-static inline size_t result_length(const Job *job)
+static inline size_t one_result(const Job *job)
 {
     return job->stride * (job->request.terms ? job->request.order + 1 : 1);
+}
+static inline size_t result_length(const Job *job)
+{
+    return one_result(job) * (job->substitute ? job->substitute->results : 1);
 }
 static inline int output_at(const Job *job, int slot)
 {

@@ -54,13 +54,20 @@ static double cumulant_now(const Prepared *p, int points, int k, int output)
     return tensor < 0 ? 0 : project(p, output, value_now(&p->expansion.tensors, tensor));
 }
 
+int reach_lag(Expansion *e, const Goal *goal, const Job *job, size_t t, Arena scratch)
+{
+    const double lag = fabs(job->grid[t]), before = t > 0 ? fabs(job->grid[t - 1]) : HUGE_VAL;
+    if (lag < before) start_leg(e, goal, 0);
+    return evolve(e, goal, 1, lag < before ? 0 : before, lag, scratch);
+}
+
 /* With the species in slot j as the earlier one. */
 static int add_correlation(Prepared *p, const Job *job, int j, Arena scratch)
 {
     Expansion *e = &p->expansion;
-    const int n = job->request.n_species, order = job->request.order;
+    const int order = job->request.order;
     const Goal *goal = latest_leg(p->network, 2, order);
-    double weight[MOST_ORDER + 1], variance[MOST_ORDER + 1] = {0}, now = 0;
+    double weight[MOST_ORDER + 1], variance[MOST_ORDER + 1] = {0};
     evaluate_goal(e, goal, 0, scratch);
     load_leg(p, 0, output_at(job, j));
     weigh_terms(job, p->set.size, 2, unit_of(p, job, j), weight);
@@ -68,17 +75,12 @@ static int add_correlation(Prepared *p, const Job *job, int j, Arena scratch)
     for (int k = 0; k <= order; ++k) variance[k] = weight[k] * cumulant_now(p, 2, k, output_at(job, j));
     p->notes |= note_on_series(order, variance);
     for (size_t t = 0; t < job->count; ++t) {
-        const double lag = fabs(job->grid[t]);
-        if (lag < now) start_leg(e, goal, 0);
-        const int status = evolve(e, goal, 1, lag < now ? 0 : now, lag, scratch);
+        const int status = reach_lag(e, goal, job, t, scratch);
         if (status != OK) return status;
-        now = lag;
         for (int k = 0; k <= order; ++k)
-            for (int i = 0; i < n; ++i) {
-                const size_t pair = job->grid[t] >= 0 ? (size_t)i * n + j : (size_t)j * n + i;
-                term_in(job, k)[pair * job->count + t] +=
+            for (int i = 0; i < job->request.n_species; ++i)
+                term_in(job, k)[place_of_lag(job, i, j, t)] +=
                     weight[k] * unit_of(p, job, i) * cumulant_now(p, 2, k, output_at(job, i));
-            }
     }
     return OK;
 }
@@ -91,25 +93,41 @@ int add_correlations(Prepared *p, const Job *job, Arena scratch)
     return status;
 }
 
-static int add_cumulant(Prepared *p, const Job *job, size_t row, Arena scratch)
+void order_in_time(const Job *job, size_t row, int *slots)
 {
-    const int points = job->request.n_species, order = job->request.order;
-    const Goal *goal = latest_leg(p->network, points, order);
-    double weight[MOST_ORDER + 1], earliness[MOST_POINTS];
-    int slots[MOST_POINTS];
+    const int points = job->request.n_species;
+    double earliness[MOST_POINTS];
     for (int slot = 0; slot < points; ++slot) {
         slots[slot] = slot;
         earliness[slot] = job->grid ? -job->grid[row * points + slot] : 0;
     }
     sort_descending(points, slots, earliness);
+}
+
+int reach_latest(Prepared *p, const Job *job, size_t row, const int *slots, Arena scratch)
+{
+    const int points = job->request.n_species;
+    const Goal *goal = latest_leg(p->network, points, job->request.order);
+    const double *times = job->grid ? job->grid + row * points : NULL;
+    int status = OK;
     evaluate_goal(&p->expansion, goal, 0, scratch);
-    for (int leg = 0; leg + 1 < points; ++leg) {
+    for (int leg = 0; leg + 1 < points && status == OK; ++leg) {
         load_leg(p, leg, output_at(job, slots[leg]));
         start_leg(&p->expansion, goal, leg);
-        const int status =
-            evolve(&p->expansion, goal, leg + 1, 0, earliness[slots[leg]] - earliness[slots[leg + 1]], scratch);
-        if (status != OK) return status;
+        status =
+            evolve(&p->expansion, goal, leg + 1, 0, times ? times[slots[leg + 1]] - times[slots[leg]] : 0, scratch);
     }
+    return status;
+}
+
+static int add_cumulant(Prepared *p, const Job *job, size_t row, Arena scratch)
+{
+    const int points = job->request.n_species, order = job->request.order;
+    double weight[MOST_ORDER + 1];
+    int slots[MOST_POINTS];
+    order_in_time(job, row, slots);
+    const int status = reach_latest(p, job, row, slots, scratch);
+    if (status != OK) return status;
     weigh_joint_terms(p, job, weight);
     for (int k = 0; k <= order; ++k)
         term_in(job, k)[row] += weight[k] * cumulant_now(p, points, k, output_at(job, slots[points - 1]));

@@ -8,7 +8,8 @@
 int suits_packs(const Network *n, const Job *job, int is_alone)
 {
     const int quantity = job->quantity, is_spectrum = quantity == SPECTRUM;
-    if (n->switches > 0 || n->species_is_signed || job->stride == 0 || (is_alone && n->species > TINY_NETWORK))
+    if (job->substitute || n->switches > 0 || n->species_is_signed || job->stride == 0 ||
+        (is_alone && n->species > TINY_NETWORK))
         return 0;
     for (int slot = 0; slot < job->request.n_species;
         ++slot) /* a rule may be a conserved total, with exactly no noise */

@@ -8,7 +8,7 @@
 
 #define OVERDRAWN 1e-9 /* of the terms of a conservation law; a smaller debt is rounding */
 
-typedef struct {
+typedef struct Prepared {
     const Network *network;
     Set set;
     FixedPoint point;

@@ -202,6 +202,30 @@ void refine_eigenbasis(Basis *b, int live, const double *jacobian, Arena scratch
     transpose(n, m, b->from, b->from_transposed);
 }
 
+void transpose_basis(Basis *out, const Basis *b, Arena *arena)
+{
+    const int n = b->species, m = b->modes;
+    int *starts_pair = TAKE(arena, int, m);
+    lay_out_basis(out, n, m, arena);
+    out->is_diagonal = b->is_diagonal;
+    out->starts_pair = starts_pair;
+    for (int k = 0; k < m; ++k) {
+        const int own = m - 1 - k;
+        copy(out->to + k * n, b->from_transposed + own * n, (size_t)n);
+        copy(out->from_transposed + k * n, b->to + own * n, (size_t)n);
+        out->eigenvalue[k] = b->eigenvalue[own];
+        for (int i = b->is_diagonal ? k : 0; i <= k; ++i) out->t[k * m + i] = b->t[(m - 1 - i) * m + own];
+        starts_pair[k] = partner(b, own) < own;
+        for (int e = 0; e < 4 && starts_pair[k]; ++e) {
+            const int mirrored = e == 0 || e == 3 ? 3 - e : e;
+            out->mix[k][e] = b->unmix[own - 1][mirrored];
+            out->unmix[k][e] = b->mix[own - 1][mirrored];
+        }
+    }
+    transpose(m, n, out->to, out->to_transposed);
+    transpose(m, n, out->from_transposed, out->from);
+}
+
 static void mix_lanes(size_t count, const Complex *m, Lanes *restrict x, Lanes *restrict y)
 {
     const Complex a = m[0], b = m[1], c = m[2], d = m[3];

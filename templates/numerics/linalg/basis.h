@@ -38,6 +38,9 @@ SHARED double basis_error(const Basis *basis, int live, const double *jacobian, 
 /* The QR iteration spreads the rounding of fast modes over slow ones. This takes most of it out again. */
 SHARED void refine_eigenbasis(Basis *basis, int live, const double *jacobian, Arena scratch);
 
+/* Lays out and builds the basis of the transposed Jacobian. Its modes come in the reverse order. */
+SHARED void transpose_basis(Basis *transposed, const Basis *basis, Arena *arena);
+
 enum { INTO_MODES = 0, FROM_MODES = 1, TRANSPOSED = 2 };
 
 /* Applies P^-1 (into the modes) or P (from them), or the transpose of either, to every axis of a tensor whose entries

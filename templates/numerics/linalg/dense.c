@@ -1,26 +1,40 @@
 #include "dense.h"
 
+#include "../base/pack.h"
+
 void transpose(int rows, int columns, const double *restrict a, double *restrict out)
 {
     for (int i = 0; i < rows; ++i)
         for (int j = 0; j < columns; ++j) out[j * rows + i] = a[i * columns + j];
 }
 
+/* A compiler would load a Pack again for each product that it enters, which makes the loads the bottleneck. */
+#if defined(__GNUC__) && defined(__x86_64__) && PACK > 1
+#define KEEP_IN_REGISTER(pack) __asm__("" : "+v"(pack))
+#else
+#define KEEP_IN_REGISTER(pack) (void)0
+#endif
+
 /* `width` columns of a product, `height` rows at a time in registers. There must be that many rows. */
-#define DEFINE_PANEL(name, height, width)                                                                              \
+#define DEFINE_PANEL(name, Cell, height, width)                                                                        \
     static ALONE void name(size_t rows, int inner, size_t stride, const double *a, const double *b, double *c)         \
     {                                                                                                                  \
+        enum { EACH = sizeof(Cell) / sizeof(double), CELLS = (width) / EACH };                                         \
         for (size_t start = 0; start < rows; start += height) {                                                        \
             const size_t first = start + height <= rows ? start : rows - height;                                       \
-            double sum[height][width];                                                                                 \
-            UNROLLED for (int i = 0; i < height; ++i) AS_VECTOR for (int j = 0; j < width; ++j) sum[i][j] = 0;         \
-            for (int k = 0; k < inner; ++k) UNROLLED for (int i = 0; i < height; ++i)                                  \
+            Cell sum[height][CELLS], row[CELLS];                                                                       \
+            UNROLLED for (int i = 0; i < height; ++i) UNROLLED for (int j = 0; j < CELLS; ++j) sum[i][j] = (Cell){0};  \
+            for (int k = 0; k < inner; ++k) {                                                                          \
+                UNROLLED for (int j = 0; j < CELLS; ++j)                                                               \
                 {                                                                                                      \
-                    const double factor = a[(first + i) * inner + k];                                                  \
-                    AS_VECTOR for (int j = 0; j < width; ++j) sum[i][j] += factor * b[k * stride + j];                 \
+                    memcpy(row + j, b + k * stride + j * EACH, sizeof(Cell));                                          \
+                    KEEP_IN_REGISTER(row[j]);                                                                          \
                 }                                                                                                      \
-            UNROLLED for (int i = 0; i < height; ++i) AS_VECTOR for (int j = 0; j < width; ++j)                        \
-                c[(first + i) * stride + j] = sum[i][j];                                                               \
+                UNROLLED for (int i = 0; i < height; ++i) UNROLLED for (int j = 0; j < CELLS; ++j) sum[i][j] +=        \
+                    a[(first + i) * inner + k] * row[j];                                                               \
+            }                                                                                                          \
+            UNROLLED for (int i = 0; i < height; ++i) UNROLLED for (int j = 0; j < CELLS; ++j)                         \
+                memcpy(c + (first + i) * stride + j * EACH, sum[i] + j, sizeof(Cell));                                 \
         }                                                                                                              \
     }
 #ifdef __AVX512F__
@@ -30,12 +44,17 @@ void transpose(int rows, int columns, const double *restrict a, double *restrict
 #endif
 #define SHORT 4
 #define PANEL 16 /* columns */
-DEFINE_PANEL(tall_panel, TALL, PANEL)
-DEFINE_PANEL(wide_panel, SHORT, PANEL)
-DEFINE_PANEL(two_rows, 2, PANEL)
-DEFINE_PANEL(single_rows, 1, PANEL)
-DEFINE_PANEL(narrow_panel, SHORT, PANEL / 2)
-DEFINE_PANEL(thin_panel, SHORT, PANEL / 4)
+DEFINE_PANEL(tall_panel, Pack, TALL, PANEL)
+DEFINE_PANEL(wide_panel, Pack, SHORT, PANEL)
+DEFINE_PANEL(two_rows, Pack, 2, PANEL)
+DEFINE_PANEL(single_rows, Pack, 1, PANEL)
+DEFINE_PANEL(narrow_panel, Pack, SHORT, PANEL / 2)
+#if PACK > 4
+typedef double Quad __attribute__((vector_size(4 * sizeof(double))));
+#else
+typedef Pack Quad;
+#endif
+DEFINE_PANEL(thin_panel, Quad, SHORT, PANEL / 4)
 
 /* Too few columns for any panel. */
 static INLINED void multiply_plainly(

@@ -71,7 +71,8 @@ void choose_independent(State *s, Arena scratch)
     if (n->laws > 0) {
         int *ranking = TAKE(&scratch, int, n->species);
         double *amount = TAKE(&scratch, double, n->species);
-        for (int i = 0; i < n->species; ++i) ranking[i] = i, amount[i] = s->x[i] * s->set->volume[i];
+        for (int i = 0; i < n->species; ++i)
+            ranking[i] = i, amount[i] = s->is_dead[i] ? -1 : s->x[i] * s->set->volume[i];
         sort_descending(n->species, ranking, amount);
         clear(s->link, (size_t)n->laws * n->species);
         for (int c = 0; c < n->laws; ++c) {

@@ -199,14 +199,19 @@ static int judge_eigenvalues(FixedPoint *p, double fastest, Arena scratch)
 
 int examine(FixedPoint *p, Arena scratch)
 {
+    const State *s = &p->state;
+    for (int i = 0; i < s->set->network->species; ++i)
+        if (!s->is_dead[i] && !(s->x[i] > 0) && !is_signed(s->set->network, i))
+            return blame_species(&p->why, NEGATIVE_AMOUNT, i, s->x[i]);
+    return examine_at_any_amounts(p, scratch);
+}
+
+int examine_at_any_amounts(FixedPoint *p, Arena scratch)
+{
     State *s = &p->state;
     const Network *n = s->set->network;
     int any_dead = p->notes = 0;
-    for (int i = 0; i < n->species; ++i) {
-        any_dead |= s->is_dead[i];
-        if (!s->is_dead[i] && !(s->x[i] > 0) && !is_signed(n, i))
-            return blame_species(&p->why, NEGATIVE_AMOUNT, i, s->x[i]);
-    }
+    for (int i = 0; i < n->species; ++i) any_dead |= s->is_dead[i];
     n->differentiate(s->set->constant, s->x, p->derivative);
     if (any_dead) silence_the_dead(p);
     int status = check_smoothness(p);

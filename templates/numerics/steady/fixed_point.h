@@ -27,6 +27,9 @@ SHARED void lay_out_fixed_point(FixedPoint *point, const Set *set, Arena *arena)
 /* Fills in all the rest from state.x and state.is_dead, and returns the status. */
 SHARED int examine(FixedPoint *point, Arena scratch);
 
+/* The same, where a species at zero may count as living. */
+SHARED int examine_at_any_amounts(FixedPoint *point, Arena scratch);
+
 /* Finds and examines the steady state beside a trajectory. Returns GO_ON if there is none within the range. */
 SHARED int settle(FixedPoint *point, const Sighting *seen, double range, Approach *approach, Arena scratch);
 

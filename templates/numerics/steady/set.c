@@ -14,6 +14,7 @@ void lay_out_bundle(Bundle *bundle, const Network *n, Arena *arena)
 void lay_out_set(Set *set, const Network *n, Arena *arena)
 {
     set->network = n;
+    set->parameter = TAKE(arena, double, n->parameters);
     set->constant = TAKE(arena, double, n->constants);
     set->spread_constant = TAKE(arena, Pack, n->constants);
     set->initial = TAKE(arena, double, n->species);
@@ -81,6 +82,7 @@ void load_set(Set *set, const Bundle *bundle, int lane)
 {
     const Network *n = set->network;
     set->size = IN_LANE(bundle->size, lane);
+    for (int k = 0; k < n->parameters; ++k) set->parameter[k] = IN_LANE(bundle->parameter[k], lane);
     for (int k = 0; k < n->constants; ++k)
         set->spread_constant[k] = spread(set->constant[k] = IN_LANE(bundle->constant[k], lane));
     for (int i = 0; i < n->species; ++i) {

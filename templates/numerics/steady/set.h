@@ -16,6 +16,7 @@ typedef struct {
 typedef struct {
     const Network *network;
     double size;
+    double *parameter; /* as they were given */
     double *constant;
     Pack *spread_constant; /* the same in every lane, for the network's functions on Packs */
     double *initial, *volume;
