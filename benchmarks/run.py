@@ -16,6 +16,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import against_peers
 import courses
+import fits
 import gradients
 import on_its_own
 import paper
@@ -66,6 +67,8 @@ def main() -> None:
         "lambdify": paper.against_lambdify,
         "rebop": against_peers.against_rebop,
         "courses": courses.time_courses,
+        "likelihoods": fits.likelihoods,
+        "coverage": fits.coverage,
         "gradients": lambda: gradients.on_published_models(arguments.models or (), arguments.seconds),
         **{
             name: getattr(on_its_own, name)

@@ -11,6 +11,7 @@ from .emit.simulator import emit_simulator
 from .emit.source import emit_model
 from .emit.text import render
 from .kinetics.passive import stationary_process
+from .kinetics.readout import Given, with_readout
 from .network.network import Network
 from .network.storing import to_json
 from .options import Options
@@ -49,6 +50,26 @@ def _gradient(network: Network, options: Options) -> Artifact:
 def generate_whole(network: Network, options: Options) -> Artifact:
     """All that the model's own module has, with its time course and all gradients. This is also what is exported."""
     return _course(network, options, has_gradients=True)
+
+
+def generate_likelihood(
+    network: Network,
+    options: Options,
+    observe: Given,
+    noise: Given,
+    baseline: Given,
+    *,
+    is_timed: bool,
+    has_traces: bool,
+) -> Artifact:
+    """A model of its own, with more parameters, whose module also has the gradients and the likelihood."""
+    readout = with_readout(network, options, observe, noise, baseline)
+    options = dataclasses.replace(options, points=2, method="eigen")
+    course = plan_course(readout.network, options, has_moves=has_traces) if is_timed else None
+    plan = course.stationary if course else plan_kernels(stationary_process(readout.network, options), options)
+    about = {"own": readout.own, "size": readout.size, "outputs": readout.outputs}
+    description = (describe_course(course) if course else describe_plan(plan)) | {"likelihood": about}
+    return Artifact(description, *emit_model(plan, course, has_gradients=True, readout=readout))
 
 
 PARTS: dict[str, Callable[[Network, Options], Artifact]] = {

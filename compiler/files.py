@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import itertools
 import os
 import re
 import zlib
@@ -11,6 +12,7 @@ from pathlib import Path
 from ..runtime.errors import ModelError
 from . import limits
 
+_BLOCK = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,25 +22,31 @@ _MARKS = (
 )
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str], most: int = limits.FILE_BYTES) -> bytes:
     """A file's content, unpacked if it is gzip."""
     try:
         with Path(path).open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
-        if data.startswith(b"\x1f\x8b") and len(data) <= limits.FILE_BYTES:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
+            data = _at_most(file, most + 1)
+        if data.startswith(b"\x1f\x8b") and len(data) <= most:
+            data = _at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), most + 1)
     except (OSError, EOFError, ValueError, zlib.error) as error:
         name = os.fspath(path)
         if "\n" in name or "->" in name or "=>" in name:
             raise ModelError("expected the path of a model file; for the text of a model use kampen.parse") from None
         raise ModelError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from None
-    check_length(len(data))
+    check_length(len(data), most)
     return data
 
 
-def check_length(length: int) -> None:
-    if length > limits.FILE_BYTES:
-        raise ModelError(f"the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
+def _at_most(file: io.BufferedIOBase, length: int) -> bytes:
+    """One read of that length would take all its memory first."""
+    blocks = iter(lambda: file.read(_BLOCK), b"")
+    return b"".join(itertools.islice(blocks, -(-length // _BLOCK)))
+
+
+def check_length(length: int, most: int = limits.FILE_BYTES) -> None:
+    if length > most:
+        raise ModelError(f"the file is larger than the limit of {most // 2**20} MiB")
 
 
 def decode(data: bytes) -> str:

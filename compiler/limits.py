@@ -1,6 +1,7 @@
 """The limits past which the compiler refuses at once. docs/models.md lists them for users."""
 
 FILE_BYTES = 32 * 2**20  # after decompression
+TABLE_BYTES = 512 * 2**20  # of measurements or parameter sets
 EXPRESSION_DEPTH = 100
 EXPRESSION_SIZE = 20_000  # operations in one formula, with functions and rules written out
 OPERANDS = 2_000  # terms of one sum or product

@@ -29,5 +29,9 @@ class AccuracyWarning(UserWarning):
     """A result may be far off: the series has broken down at this size, or rounding has eaten its digits."""
 
 
+class FitWarning(UserWarning):
+    """An estimate or its error is not what it seems: it lies on a bound, say, or the data do not fix it."""
+
+
 class ModelWarning(UserWarning):
     """The model was taken in a way that its author may not expect."""

@@ -61,7 +61,7 @@ class Kernel:
         if (version := self.function("abi_version")()) > ABI_VERSION:
             raise ModelError(f"this model has the C interface {version}, newer than this kampen calls; upgrade kampen")
         free = [parameter for parameter in description["parameters"] if not parameter["is_fixed"]]
-        self._defaults = [FROM_FORMULA if parameter["formula"] else parameter["value"] for parameter in free]
+        self.defaults = [FROM_FORMULA if parameter["formula"] else parameter["value"] for parameter in free]
         self._size = description["size"]
         self._set_flops = description["cost"]["static_flops"] + (0 if description["has_closed_form"] else _SEARCH_FLOPS)
         self._row_flops = description["cost"]["frequency_flops"]
@@ -132,7 +132,7 @@ class Kernel:
 
     def parameters(self, values: dict[int, float]) -> tuple[Any, float]:
         """C's array of parameters, and the size."""
-        parameters, size = self.ffi.new(self._doubles, self._defaults), self._size
+        parameters, size = self.ffi.new(self._doubles, self.defaults), self._size
         for place, value in values.items():
             if place == SIZE:
                 size = value
@@ -219,7 +219,7 @@ class Kernel:
             flags.diagnosis = self.function("diagnose")(workspace)
         for place in values:
             if place != SIZE:
-                parameters[place] = self._defaults[place]
+                parameters[place] = self.defaults[place]
         self._return_desk(desk)
         return flags
 

@@ -37,7 +37,7 @@ class Names(dict[str, int]):
         if len(meant) > 1:
             raise ArgumentError(f"the name {name!r} belongs to each of {', '.join(meant[:12])}; give one of these ids")
         if not meant:
-            raise unknown_name(self._kind, name, [*self.ids, *self._labelled])
+            raise unknown_name(self._kind, name, [*self, *self._labelled])
         return self[meant[0]]
 
 

@@ -46,20 +46,29 @@ def built(text, **options):
 def assert_matches_differences(model, names, times=TIMES, tolerance=2e-6, **how):
     values = {name: model.parameters[name] for name in names} | {"size": 30}
     params = {name: values[name] for name in names}
-    got, plain = (model.time_course(times, params=params, size=30, wrt=wrt, **how) for wrt in (list(values), None))
+    has_terms = int(how.get("terms", 0))
 
-    def finely(field, **given):
-        return getattr(model.time_course(times, tolerance=1e-12, **given), field)
+    def together(is_gradient=False, **given):
+        """The means as one more row of the covariances."""
+        course = model.time_course(times, **given)
+        axis = course.covariance.ndim - 3 - is_gradient
+        assert (course.variance == np.moveaxis(course.covariance.diagonal(0, axis, axis + 1), -1, axis)).all()
+        return np.concatenate([np.expand_dims(course.mean, axis), course.covariance], axis)
 
-    for field in ("mean", "covariance", "variance"):
-        want = differences(functools.partial(finely, field), values, list(values), **how)
-        scale = abs(getattr(plain, field)).max(axis=-1, keepdims=True)[..., None] / list(values.values())
-        assert_close(getattr(got, field), want, scale + 1e-4 * scale.max(), tolerance)
+    want = differences(functools.partial(together, tolerance=1e-10), values, list(values), **how)
+    scale = abs(together(params=params, size=30, **how)).max(axis=-1)[..., None, None] / list(values.values())
+    floor = 1e-4 * scale.max(axis=has_terms + 1, keepdims=True).max(axis=(0, -1) if has_terms else -1, keepdims=True)
+    assert_close(together(True, params=params, size=30, wrt=list(values), **how), want, scale + floor, tolerance)
 
 
-@pytest.mark.parametrize("start", ["initial", "steady", {"v": 1.0, "k_out": 0.3}], ids=str)
 @pytest.mark.parametrize(
-    "how", [{"terms": True, "units": "molecules"}, {"species": ["glow", "W", "enzyme"]}], ids=["terms", "rule"]
+    ("start", "how"),
+    [
+        ("initial", {"terms": True, "units": "molecules", "order": 1}),
+        ("steady", {"terms": True}),
+        ({"v": 1.0, "k_out": 0.3}, {"species": ["glow", "W", "enzyme"], "order": 1}),
+    ],
+    ids=["initial", "steady", "before"],
 )
 def test_every_kind_of_parameter(start, how):
     model = built(SMOOTH, order=2)

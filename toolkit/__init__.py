@@ -12,6 +12,7 @@ from .runtime.errors import (
     BuildError,
     CourseError,
     Error,
+    FitWarning,
     ModelError,
     ModelWarning,
     SteadyStateError,
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
     from .deriving import derive
     from .exporting import export
     from .feynman import Diagram, diagrams
+    from .fitting.likelihood import Likelihood
+    from .fitting.result import Fit
+    from .fitting.run import fit
     from .simulating import simulate
     from .sweeping.run import sweep
 
@@ -43,6 +47,9 @@ __all__ = [
     "CourseReport",
     "Diagram",
     "Error",
+    "Fit",
+    "FitWarning",
+    "Likelihood",
     "Model",
     "ModelError",
     "ModelWarning",
@@ -54,6 +61,7 @@ __all__ = [
     "derive",
     "diagrams",
     "export",
+    "fit",
     "load",
     "parse",
     "read",
@@ -67,12 +75,15 @@ _ON_DEMAND = {
     "CompactForm": ".compiler.symbolic.compact",
     "CourseReport": ".checking.ensemble",
     "Diagram": ".feynman",
+    "Fit": ".fitting.result",
+    "Likelihood": ".fitting.likelihood",
     "Network": ".compiler.network.network",
     "Report": ".checking.report",
     "check": ".checking.run",
     "derive": ".deriving",
     "diagrams": ".feynman",
     "export": ".exporting",
+    "fit": ".fitting.run",
     "simulate": ".simulating",
     "sweep": ".sweeping.run",
 }

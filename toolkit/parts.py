@@ -46,12 +46,16 @@ def gradients_of(core: Core) -> Gradients:
     return part_of(core, "gradient", Gradients, "take gradients")
 
 
-def _build(core: Core, name: str, purpose: str) -> Artifact:
-    text, options = core.artifact.network, Options.of(core.about)
-    if text is None:
+def network_text(core: Core, purpose: str) -> str:
+    if core.artifact.network is None:
         raise LacksPart(
             f"this model was saved by an earlier kampen; to {purpose}, compile it again from its model file"
         )
+    return core.artifact.network
+
+
+def _build(core: Core, name: str, purpose: str) -> Artifact:
+    text, options = network_text(core, purpose), Options.of(core.about)
     inputs = [text.encode(), f"{name} {options}".encode(), generator_digest()]
     return build_cached(find_toolchain(), inputs, lambda: generate_part(core.artifact, name))
 

@@ -72,6 +72,7 @@ def describe_course(course: CoursePlan) -> dict[str, Any]:
     process = course.whole.process
     own = {
         "state": process.species,
+        "is_linear": course.whole.laws.is_linear,
         "step_work": course.step_work,
         "channels": [channel.name for channel in process.channels],
         "events": [event.name for event in process.events],

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from ..kinetics.outputs import Output
 from ..kinetics.process import Parameter, Process
+from ..kinetics.readout import Readout
 from ..plan.course import CoursePlan
 from ..plan.kernels import Plan
 from .course import course_context
 from .engine import engine_for
 from .gradient import gradient_context
+from .likelihood import likelihood_context
 from .printer import Constants
 from .routines import function_fields, print_routines
 from .tables import describe_network
@@ -51,6 +53,8 @@ STATUSES = (
     Status("NO_DERIVATIVE", "the result has a kink, a jump or an infinite slope along a parameter"),
     Status("WHOLE_NUMBER", "a gradient was asked for along a stoichiometry, which is a whole number"),
     Status("MOVING_SWITCH", "a parameter moves a switch across a time that was asked for, or past another switch"),
+    Status("NOT_POSITIVE", "in a likelihood, the covariance of the observations is not positive definite"),
+    Status("BAD_READOUT", "in a likelihood, a coefficient is not finite or a standard deviation is negative"),
 )
 QUANTITIES = (
     "EIGENVALUES",
@@ -74,7 +78,9 @@ _NOTES = (
 )
 
 
-def emit_model(plan: Plan, course: CoursePlan | None = None, *, has_gradients: bool = False) -> tuple[str, str]:
+def emit_model(
+    plan: Plan, course: CoursePlan | None = None, *, has_gradients: bool = False, readout: Readout | None = None
+) -> tuple[str, str]:
     """The header and the source."""
     process, constants = plan.process, Constants()
     descriptor, code = describe_network(plan, constants), print_routines(plan, constants)
@@ -104,12 +110,15 @@ def emit_model(plan: Plan, course: CoursePlan | None = None, *, has_gradients: b
         "p": "",
         "course": course and course_context(course),
         "gradient": has_gradients and gradient_context(plan, course),
+        "likelihood": readout and likelihood_context(plan, course, readout),
     }
     own = render("own.c.j2", **context)
     needs = {
         "course/cell.h": course,
         "gradient/slopes.h": has_gradients,
         "gradient/drifting.h": course and has_gradients,
+        "likelihood/likelihood.h": readout,
+        "likelihood/timed.h": course and readout,
     }
     engine = engine_for(
         "interface/engine.h", "base/bursts.h", *(header for header, is_needed in needs.items() if is_needed)

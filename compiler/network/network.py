@@ -108,7 +108,7 @@ class Network:
 
     def add_parameter(self, name: str, value: float | str | Formula) -> Self:
         """Add a parameter. A formula is evaluated once, at the start, like an SBML initial assignment."""
-        formula = _formula(value, f"the value of {name}")
+        formula = as_formula(value, f"the value of {name}")
         self.parameters[self._new(name)] = formula
         return self
 
@@ -127,7 +127,7 @@ class Network:
         boundary: bool = False,
     ) -> Self:
         """Add a species: a concentration, or with `amount` an amount. Reactions leave a `boundary` species alone."""
-        formula = _formula(initial, f"the initial value of {name}")
+        formula = as_formula(initial, f"the initial value of {name}")
         self.species[self._new(name)] = Species(formula, compartment, amount, boundary)
         return self
 
@@ -200,7 +200,7 @@ def with_values(network: Network, values: Mapping[str, float], size: float | Non
     return network
 
 
-def _formula(value: object, where: str) -> Formula:
+def as_formula(value: object, where: str) -> Formula:
     return formulas.as_number(_as_written(value, where).formula)
 
 

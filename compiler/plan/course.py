@@ -45,9 +45,11 @@ class CoursePlan:
         return 1e5 + 3000 * self.whole.expansion.program.values_length
 
 
-def plan_course(network: Network, options: Options) -> CoursePlan:
+def plan_course(network: Network, options: Options, *, has_moves: bool = False) -> CoursePlan:
     process = build_process(network, options)
-    whole = plan_kernels(timed_process(process), replace(options, points=2, method="eigen"), is_timed=True)
+    whole = plan_kernels(
+        timed_process(process), replace(options, points=2, method="eigen"), is_timed=True, has_moves=has_moves
+    )
     also = [(tensor.rank, tensor.order) for tensor in whole.expansion.program.number]
     stationary = plan_kernels(without_passive(process), options, also=also)
     return CoursePlan(whole, stationary, [_lower_event(whole, event) for event in whole.process.events], _inputs(whole))

@@ -38,9 +38,17 @@ class Plan:
 
 
 def plan_kernels(
-    process: Process, options: Options, *, is_timed: bool = False, also: Sequence[tuple[int, int]] = ()
+    process: Process,
+    options: Options,
+    *,
+    is_timed: bool = False,
+    also: Sequence[tuple[int, int]] = (),
+    has_moves: bool = False,
 ) -> Plan:
-    """A timed plan has only the tensors at equal times. `also` holds the ranks and orders of further such tensors."""
+    """A timed plan has only the tensors at equal times. `also` holds the ranks and orders of further such tensors.
+
+    If it `has_moves`, it also carries the matrix that takes a fluctuation from one time to a later one.
+    """
     laws, species = RateLaws(process, is_timed=is_timed), len(process.species)
     check_affordable(species, options.order, options.points, is_linear=laws.is_linear)
     derivatives = laws.derivatives(options.order, options.points)
@@ -61,7 +69,9 @@ def plan_kernels(
         sparse=None if is_timed else sparse_steps(laws.graph, list(jacobian), elimination),
         closed_form=None if is_timed else plan_closed_form(laws),
         rational=_choose_rational(laws, options),
-        expansion=tabulate_expansion(recursion, species, options.order, options.points, also, has_legs=not is_timed),
+        expansion=tabulate_expansion(
+            recursion, species, options.order, options.points, also, has_legs=not is_timed, columns=species * has_moves
+        ),
     )
 
 

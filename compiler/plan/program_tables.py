@@ -74,9 +74,19 @@ class ExpansionTables:
 
 
 def tabulate_expansion(
-    recursion: Recursion, species: int, order: int, points: int, also: Sequence[tuple[int, int]], *, has_legs: bool
+    recursion: Recursion,
+    species: int,
+    order: int,
+    points: int,
+    also: Sequence[tuple[int, int]],
+    *,
+    has_legs: bool,
+    columns: int = 0,
 ) -> ExpansionTables:
-    """Equal times are needed for the mean and covariance only: higher cumulants attach their legs at one time."""
+    """Equal times are needed for the mean and covariance only: higher cumulants attach their legs at one time.
+
+    The program ends with so many `columns`: vectors with no source, which the Jacobian alone moves.
+    """
     orders, counts = range(order + 1), range(1, points + 1)
     families = {
         "equal_times": [[recursion.equal_times(m, k) if m <= 2 else None for k in orders] for m in counts],
@@ -84,7 +94,8 @@ def tabulate_expansion(
     }
     # The covariance comes first, since a time course measures the errors of all others by it.
     goals = [recursion.equal_times(2, 0), *(goal for rows in families.values() for row in rows for goal in row)]
-    program = tabulate([goal for goal in (*goals, *itertools.starmap(recursion.equal_times, also)) if goal], species)
+    goals += [*itertools.starmap(recursion.equal_times, also), *(Tensor(1, 0) for _ in range(columns))]
+    program = tabulate([goal for goal in goals if goal], species)
     tables = ExpansionTables(program, [], {name: [] for name in families})
     for name, rows in families.items():
         for row in rows:

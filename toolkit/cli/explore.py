@@ -1,6 +1,5 @@
 """The commands sweep and diagrams."""
 
-import contextlib
 import itertools
 from collections import Counter
 from pathlib import Path
@@ -11,7 +10,7 @@ from typer import Argument, Option
 
 from .. import grids
 from ..accuracy import TOLERANCE
-from ..runtime.errors import ArgumentError, Error
+from ..runtime.errors import ArgumentError
 from ..runtime.names import unknown_name
 from ..tables import counted, format_table, printable
 from . import options as o
@@ -41,9 +40,7 @@ def sweep(
     omega: Annotated[str | None, Option(metavar="GRID", help="Keep the spectra at these frequencies.")] = None,
     units: o.UnitsChoice = o.Units.model,
     threads: o.Threads = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
-    ] = None,
+    scheduler: o.Scheduler = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write a .nc (NetCDF) or .csv file.")
     ] = None,
@@ -71,7 +68,7 @@ def sweep(
         raise ArgumentError("--plot draws one or two axes; save a larger sweep with -o, and slice it in xarray")
     params, grid = o.parameter_values(values), None if omega is None else grids.parse_grid(omega)
     choice, compiled = o.size_choice(size), o.open_model(model, order, kinetics)
-    with _connect(scheduler) as client:
+    with o.connect(scheduler) as client:
         dataset = run_sweep(
             compiled, axes, sets=sets, params=params, size=choice(lambda: compiled, params), order=order,
             species=o.names(species) or None, omega=grid, units=units.value, output=output, threads=threads,
@@ -105,17 +102,6 @@ def sweep(
             f"{min(_PRINTED_ROWS, dataset['mean'].size)} of {dataset['mean'].size} rows; -o FILE saves them "
             "all, with more columns"
         )
-
-
-def _connect(scheduler: str | None) -> Any:
-    if scheduler is None:
-        return contextlib.nullcontext()
-    from ..sweeping.cluster import import_distributed
-
-    try:
-        return import_distributed().Client(scheduler, timeout=15)
-    except (OSError, ValueError) as error:
-        raise Error(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
 
 
 def diagrams(

@@ -13,7 +13,7 @@ import typer
 from .. import __version__
 from ..runtime.errors import BuildError, Error
 from ..tables import printable
-from . import build, derive, describe, evaluate, explore, sensitivity, timed
+from . import build, derive, describe, evaluate, explore, fit, sensitivity, timed
 from .kinetics import with_kinetics
 
 app = typer.Typer(
@@ -24,8 +24,8 @@ app = typer.Typer(
 )
 for _command in (
     describe.info, derive.derive, evaluate.moments, evaluate.spectrum, evaluate.correlation, timed.course,
-    timed.simulate, sensitivity.sensitivity, evaluate.check, explore.sweep, explore.diagrams,
-    build.compile, build.export, build.cache,
+    timed.simulate, sensitivity.sensitivity, evaluate.check, fit.fit, explore.sweep,
+    explore.diagrams, build.compile, build.export, build.cache,
 ):  # fmt: skip
     app.command()(with_kinetics(_command))
 

@@ -1,17 +1,18 @@
 """The options that commands share, and how they become arguments."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable, Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
 from ..model import Model, compile, is_saved, load
 from ..runtime.course import Start
-from ..runtime.errors import AccuracyWarning, ArgumentError
+from ..runtime.errors import AccuracyWarning, ArgumentError, Error
 from ..runtime.model import core_of
 from .kinetics import Kinetics as Kinetics
 from .pairs import assignments as assignments
@@ -60,6 +61,7 @@ Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="W
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a .png, .svg or .pdf picture.")]
 Omega = Annotated[str | None, Option(metavar="GRID", help=f"Angular frequencies: {GRID_HELP}")]
 Threads = Annotated[int | None, Option(min=1, help="By default every core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")]
 UnitsChoice = Annotated[Units, Option("--units", help="Each species' own quantity, or molecules.")]
 MethodChoice = Annotated[Method, Option("--method", help="The kernel for the spectrum up to order 1.")]
 Times = Annotated[str | None, Option(metavar="GRID", help=f"Times from 0 on: {GRID_HELP}")]
@@ -147,3 +149,14 @@ def check_destinations(
             raise ArgumentError(f"cannot write {path}: it is an input")
         if not path.resolve().parent.is_dir():
             raise ArgumentError(f"cannot write {path}: its folder does not exist")
+
+
+def connect(scheduler: str | None) -> Any:
+    if scheduler is None:
+        return contextlib.nullcontext()
+    from ..sweeping.cluster import import_distributed
+
+    try:
+        return import_distributed().Client(scheduler, timeout=15)
+    except (OSError, ValueError) as error:
+        raise Error(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None

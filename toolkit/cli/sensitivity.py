@@ -28,7 +28,7 @@ def _chosen(call: Call, named: list[str]) -> list[str]:
     if named:
         return [name if name == "size" else core.parameters.id_of(name) for name in named]
     names = list(call.model.parameters)
-    quiet = call.how | {"order": 0, "on_error": "nan", "species": call.species}
+    quiet: dict[str, Any] = call.how | {"order": 0, "on_error": "nan", "species": call.species}
     if np.isnan(call.model.variance(wrt=names, **quiet)).all():
         lacking = [name for name in names if np.isnan(call.model.variance(wrt=name, **quiet)).all()]
         warn(f"there is no derivative with respect to {first_few(lacking, _MOST_NAMES)}; --wrt says why", ModelWarning)

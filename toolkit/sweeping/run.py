@@ -21,11 +21,12 @@ from ..runtime.core import Species
 from ..runtime.diagnosis import warn_of_assumed_size
 from ..runtime.errors import ArgumentError
 from ..runtime.model import core_of
+from ..sheets import is_label
 from ..tables import printable
 from .cluster import measure_on_cluster
 from .dataset import Collector, check_destination, coordinate_name, save
 from .measure import Chunk, Question, estimate_errors, measure
-from .table import is_label, read_table
+from .table import read_table
 
 _CHUNK_NUMBERS = 2**20  # in the largest work array of a chunk
 _CHUNK_FLOPS = 3e10

@@ -30,6 +30,9 @@ static inline void *take_bytes(Arena *arena, size_t bytes)
     return taken;
 }
 
+/* An arena of its own, from the front of another. */
+static inline Arena split_off(Arena *arena, size_t bytes) { return arena_of(take_bytes(arena, bytes), bytes); }
+
 #define TAKE(arena, Type, count) ((Type *)take_bytes(arena, (size_t)(count) * sizeof(Type)))
 #define TAKE_ZEROS(arena, Type, count) ((Type *)memset(TAKE(arena, Type, count), 0, (size_t)(count) * sizeof(Type)))
 

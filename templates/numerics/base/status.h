@@ -29,7 +29,9 @@ enum {
     BAD_EVENT,
     NO_DERIVATIVE,
     WHOLE_NUMBER,
-    MOVING_SWITCH
+    MOVING_SWITCH,
+    NOT_POSITIVE, /* from here on, only a likelihood has them */
+    BAD_READOUT
 };
 enum {
     NOTE_EXTINCT = 1,

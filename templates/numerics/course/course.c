@@ -254,8 +254,7 @@ static int stop_at_crossing(Course *c, double *stop, Arena scratch)
     }
 }
 
-/* Something is amiss at this share of a step. Shorter steps tell whether it is so, and when. Returns 0 once they have.
- */
+/* Something is amiss at this share of a step. Shorter steps tell whether, and when. Returns 0 once they have. */
 static int shorten_toward(Course *c, double now, double stop, double share)
 {
     c->h = (stop - now) * smaller(share, CUT_ON_FAILURE);

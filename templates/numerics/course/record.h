@@ -19,8 +19,7 @@ typedef struct {
 
 #define ROWS_AT_ONCE 64
 
-/* Up to so many rows of the results that lie in the step that has been tried, with each stage's weight at their times.
- */
+/* Up to so many rows that lie in the step that has been tried, with each stage's weight at their times. */
 typedef struct {
     size_t first, count;
     int is_in_step; /* if not, they are all now */

@@ -182,18 +182,20 @@ static INLINED void average_with_transpose(int species, int width, double *x)
         }
 }
 
+/* As `average_over_orders`. Each distinct entry is added once, since rounding here leaks from fast modes into slow
+ * ones. */
 static void average_over_three(size_t n, double *x)
 {
     for (size_t i = 0; i < n; ++i)
-        for (size_t j = 0; j <= i; ++j) {
-            double *ij = x + (i * n + j) * n, *ji = x + (j * n + i) * n, *ikj = x + i * n * n + j,
-                   *jki = x + j * n * n + i;
-            for (size_t k = 0; k <= j; ++k) {
-                double *kij = x + (k * n + i) * n + j, *kji = x + (k * n + j) * n + i;
-                const double mean = (ij[k] + ji[k] + ikj[k * n] + jki[k * n] + *kij + *kji) * (1.0 / 6);
-                ij[k] = ji[k] = ikj[k * n] = jki[k * n] = *kij = *kji = mean;
+        for (size_t j = i; j < n; ++j)
+            for (size_t k = j + (i == j); k < n; ++k) {
+                double *ijk = x + (i * n + j) * n + k, *ikj = x + (i * n + k) * n + j, *jik = x + (j * n + i) * n + k;
+                double *jki = x + (j * n + k) * n + i, *kij = x + (k * n + i) * n + j, *kji = x + (k * n + j) * n + i;
+                const double mean = i == j ? (*ijk + *ikj + *kij) * (1.0 / 3)
+                    : j == k               ? (*ijk + *jik + *jki) * (1.0 / 3)
+                                           : (*ijk + *ikj + *jik + *jki + *kij + *kji) * (1.0 / 6);
+                *ijk = *ikj = *jik = *jki = *kij = *kji = mean;
             }
-        }
 }
 
 void symmetrise(int species, int rank, int width, double *x)

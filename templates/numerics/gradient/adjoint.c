@@ -18,8 +18,7 @@ static void list_inputs(Adjoint *a, const Network *n)
     const Program *p = &n->program;
     a->inputs = n->derivatives;
     for (int number = 0; number < n->tensors; ++number) a->input_at[number] = -1;
-    EACH_STEP(step, a)
-    {
+    EACH_STEP(step, a) {
         const Tensor *tensor = p->tensors + n->steps[step];
         for (int k = 0; k < tensor->n_terms && tensor->legs; ++k) {
             const Term *term = p->terms + tensor->first_term + k;
@@ -90,8 +89,7 @@ static void solve_with(const Adjoint *a, const Kronecker *sum, int rank, const L
 void run_forward(Adjoint *a, const Lanes *shift, Arena scratch)
 {
     const Tensors *t = tensors_of(a);
-    EACH_STEP(step, a)
-    {
+    EACH_STEP(step, a) {
         const int number = t->vertices.network->steps[step];
         if (!t->program->tensors[number].legs) continue;
         sum_terms(t, number, 1, scratch);

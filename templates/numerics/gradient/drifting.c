@@ -81,8 +81,7 @@ static int begin_drifts(Rider *self, Stepper *s, const Origin *origin, Arena scr
     all->is_stale = 0;
     all->drifts = TAKE(&memory, Drift, all->wrt->count);
     s->clock->witness = &all->witness;
-    EACH_DRIFT(d, all)
-    {
+    EACH_DRIFT(d, all) {
         lay_out_drift(all, d, all->wrt->parameter[d - all->drifts], &memory);
         if (status == OK) status = start_drift(all, d, memory);
     }
@@ -182,8 +181,7 @@ static int attempt_drifts(Rider *self, double *error)
     Drifts *all = (Drifts *)self;
     Arena scratch = all->spare;
     const Pack *x = pack_stages(all->stepper, &scratch);
-    EACH_DRIFT(d, all)
-    {
+    EACH_DRIFT(d, all) {
         const int status = step_species_drift(all, d, x, error, scratch);
         if (status != OK) return status;
         for (int number = 0; number < all->stepper->network->tensors && is_finite(*error); ++number)

@@ -33,8 +33,7 @@ int aim_drift(const Drifts *all, Drift *d)
 static int refresh_constants(Drifts *all)
 {
     int status = OK;
-    EACH_DRIFT(d, all)
-    {
+    EACH_DRIFT(d, all) {
         if (!all->is_stale || status != OK) break;
         all->model->laws->load_constants(all->stepper->clock->bundle.parameter, d->seed, d->constant);
         status = aim_drift(all, d);
@@ -72,8 +71,7 @@ static int keep_at_trigger(Witness *self, const Pending *waiting)
     const Clock *clock = all->stepper->clock;
     const Lists lists = clock->table->on_execution;
     const int status = refresh_constants(all);
-    EACH_DRIFT(d, all)
-    {
+    EACH_DRIFT(d, all) {
         Arena scratch = all->spare;
         const Changes changes = vary_events_now(all, d->constant, d->track.x, &scratch);
         const double delay = changes.facts[FACTS_OF_EVENT * waiting->event + DELAY];
@@ -109,8 +107,7 @@ static int vary_assignments(
     const Timetable *t = all->stepper->clock->table;
     const double *map = map_of_assignments(t, assignments, count, values + t->assignments, 1, &scratch);
     const int status = refresh_constants(all);
-    EACH_DRIFT(d, all)
-    {
+    EACH_DRIFT(d, all) {
         Arena own = all->spare;
         const Changes changes = vary_events_now(all, d->constant, d->track.x, &own);
         for (int k = 0; k < count; ++k) {
@@ -165,8 +162,8 @@ static void follow_lateness(Drifts *all, double sign, Arena scratch)
         if (!is_needed(s, number)) continue;
         sum_tangent_terms(&now, &slope, number, 0, scratch);
         EACH_DRIFT(d, all)
-        add_scaled(entries_of(&now, number), sign * *lateness_of(all, d), values_of(&slope, number),
-            tensor_on(s, &d->track, number));
+            add_scaled(entries_of(&now, number), sign * *lateness_of(all, d), values_of(&slope, number),
+                tensor_on(s, &d->track, number));
     }
     EACH_DRIFT(d, all) add_scaled((size_t)n->species, sign * *lateness_of(all, d), velocity, d->track.x);
 }
@@ -224,8 +221,7 @@ static int is_any_late(Drifts *all, int *status, Arena scratch)
     all->model->laws->load_constants(clock->bundle.parameter, none, constant);
     const double *velocity = velocity_now(clock, &scratch),
                  *speed = vary_events_now(all, constant, velocity, &scratch).held;
-    EACH_DRIFT(d, all)
-    {
+    EACH_DRIFT(d, all) {
         if (*status == OK) *status = find_lateness(all, d, held, speed, scratch);
         is_late |= *lateness_of(all, d) != 0;
     }
@@ -241,6 +237,6 @@ int catch_up_drifts(Rider *self, Listener listener, void *context, Arena scratch
     if (status == OK) status = catch_up(all->stepper->clock, listener, context, scratch);
     if (status == OK) status = refresh_constants(all);
     if (status == OK && is_late) follow_lateness(all, -1, all->spare);
-    EACH_DRIFT(d, all) * lateness_of(all, d) = 0;
+    EACH_DRIFT(d, all) *lateness_of(all, d) = 0;
     return status;
 }

@@ -51,8 +51,7 @@ static void add_mean_slopes(const Slopes *s, int slot, size_t at, Arena scratch)
     const int output = output_at(s->job, slot);
     double weight[MOST_ORDER + 1], change;
     weigh_terms(s->job, s->p->set.size, 1, unit_of(s->p, s->job, slot), weight);
-    EACH_DIRECTION(d, s)
-    {
+    EACH_DIRECTION(d, s) {
         const Direction *direction = s->tangents->directions + d;
         change =
             steady_tangent(s->tangents, direction, output) + growth_of(s, d, 0, 1, &slot) * steady_value(s->p, output);
@@ -81,8 +80,7 @@ static void add_covariance_slopes(const Slopes *s, int i, Arena scratch)
         if (!tensor) continue;
         clear(row, (size_t)species);
         add_attachment(species, leg, (size_t)species, 1, tensor, 1, row);
-        EACH_DIRECTION(d, s)
-        {
+        EACH_DIRECTION(d, s) {
             const Tensors *tangent = s->tangents->tensors + d;
             double *out = term_in(s->results + d, k), value;
             clear(change, (size_t)species);
@@ -113,17 +111,18 @@ static void add_column_slopes(const Slopes *s, int j, Arena scratch)
         const Lanes shift = shifts_from(job, first);
         EACH_LANE(l) s->p->expansion.leg_omega[0][l] = -shift.im[l];
         evaluate_goal(&s->p->expansion, latest_leg(s->p->network, 2, order), 1, scratch);
-        for (int i = is_own ? j : 0; i < (is_own ? j + 1 : job->request.n_species); ++i) EACH_DIRECTION(d, s)
-        for (int k = 0; k <= order; ++k) {
-            const int pair[] = {i, j};
-            const double factor = weight[k] * unit_of(s->p, job, i);
-            Lanes half;
-            goal_tangent(s, d, k, 2, pair, WIDE, flat(&half));
-            if (!is_own) add_hermitian(s->results + d, k, i, j, first, factor, &half);
-            else
-                add_scaled((size_t)lanes_from(job, first), 2 * factor, half.re,
-                    term_in(s->results + d, k) + j * job->count + first);
-        }
+        for (int i = is_own ? j : 0; i < (is_own ? j + 1 : job->request.n_species); ++i)
+            EACH_DIRECTION(d, s)
+                for (int k = 0; k <= order; ++k) {
+                    const int pair[] = {i, j};
+                    const double factor = weight[k] * unit_of(s->p, job, i);
+                    Lanes half;
+                    goal_tangent(s, d, k, 2, pair, WIDE, flat(&half));
+                    if (!is_own) add_hermitian(s->results + d, k, i, j, first, factor, &half);
+                    else
+                        add_scaled((size_t)lanes_from(job, first), 2 * factor, half.re,
+                            term_in(s->results + d, k) + j * job->count + first);
+                }
     }
 }
 
@@ -160,8 +159,7 @@ static void add_spectrum_slopes(const Slopes *s, Adjoint *a, int slot, Arena scr
             double part[MOST_ORDER + 1] = {0};
             copy(part + bottom, weight + bottom, (size_t)(top - bottom + 1));
             run_backward(a, &shift, top, part, lanes, scratch);
-            EACH_DIRECTION(d, s)
-            {
+            EACH_DIRECTION(d, s) {
                 for (int k = bottom; k <= top; ++k) add_outer_change(s, d, k, slot, weight[k], lanes + d * LANES);
                 copy(term_in(s->results + d, top) + slot * job->count + first, lanes + d * LANES,
                     (size_t)lanes_from(job, first));
@@ -189,10 +187,10 @@ static void add_slopes_now(const Slopes *s, int points, const int *slots, size_t
     for (int m = 0; m < points; ++m) units *= unit_of(s->p, s->job, slots[m]);
     weigh_terms(s->job, s->p->set.size, points, units, weight);
     EACH_DIRECTION(d, s)
-    for (int k = 0; k <= s->job->request.order; ++k) {
-        goal_tangent(s, d, k, points, slots, 1, &change);
-        term_in(s->results + d, k)[at] += weight[k] * change;
-    }
+        for (int k = 0; k <= s->job->request.order; ++k) {
+            goal_tangent(s, d, k, points, slots, 1, &change);
+            term_in(s->results + d, k)[at] += weight[k] * change;
+        }
 }
 
 static int add_correlation_slopes(const Slopes *s, int j, Arena scratch)
@@ -238,11 +236,11 @@ static void add_polyspectrum_slopes(const Slopes *s, size_t first, int latest, A
     }
     evaluate_goal(&s->p->expansion, latest_leg(s->p->network, points, job->request.order), 1, scratch);
     EACH_DIRECTION(d, s)
-    for (int k = 0; k <= job->request.order; ++k) {
-        Lanes change;
-        goal_tangent(s, d, k, points, slots, WIDE, flat(&change));
-        add_complex_rows(s->results + d, k, first, weight[k], &change);
-    }
+        for (int k = 0; k <= job->request.order; ++k) {
+            Lanes change;
+            goal_tangent(s, d, k, points, slots, WIDE, flat(&change));
+            add_complex_rows(s->results + d, k, first, weight[k], &change);
+        }
 }
 
 int add_slopes(const Tangents *t, const Job *job, Arena scratch)
@@ -251,8 +249,7 @@ int add_slopes(const Tangents *t, const Job *job, Arena scratch)
     Job *results = TAKE(&scratch, Job, t->count);
     const Slopes s = {t, t->prepared, job, results, TAKE(&scratch, double, (size_t)t->count * outputs)};
     int status = OK;
-    EACH_DIRECTION(d, &s)
-    {
+    EACH_DIRECTION(d, &s) {
         results[d] = *job;
         results[d].out += d * one_result(job);
         for (int output = 0; output < outputs; ++output)

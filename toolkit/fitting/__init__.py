@@ -1,0 +1,1 @@
+"""Likelihoods of single-cell data, and fits."""

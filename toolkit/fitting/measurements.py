@@ -1,0 +1,238 @@
+"""Users' measurements as arrays: from a table with a row for each observation, or with a column for each cell."""
+
+import difflib
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas
+from numpy.typing import NDArray
+
+from ..runtime.arguments import Floats
+from ..runtime.diagnosis import warn
+from ..runtime.errors import ArgumentError, ModelWarning
+from ..runtime.names import first_few
+from ..sheets import SUMMARY, Sheet, is_label, read_sheet, sheet_of_frame
+
+_ALIKE = 0.6  # as difflib measures it: a name that may have been meant
+_MISSPELT = 0.85  # and one that can hardly be anything else
+_MOST_NAMES = 12
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """A row for each cell and time, in that order."""
+
+    channels: list[str]
+    values: Floats  # by row and channel, with NaN for a gap
+    time: Floats
+    cell: NDArray[np.intp]  # from 0 on
+    cell_names: list[str] | None  # None if each row is a cell
+    set_names: list[str]  # the parameters that columns set
+    conditions: Floats  # their values, by condition
+    condition: NDArray[np.intp]  # by cell
+
+    @property
+    def has_traces(self) -> bool:
+        return len(self.condition) < len(self.cell)
+
+
+@dataclass(frozen=True)
+class Names:
+    """What a table's columns may be called."""
+
+    channels: list[str]
+    time: str | None
+    cell: str | None
+    parameters: Collection[str]
+    initial_values: Collection[str]  # a column of a species is most often its trace, and sets nothing
+    needs_time: bool
+
+
+def read_measurements(data: Any, names: Names) -> Measurements:
+    sheet = _as_sheet(data, names)
+    if not len(sheet.lines):
+        raise ArgumentError(f"{sheet.origin} has a header and no measurements")
+    if names.time in names.channels or names.cell in (*names.channels, names.time or ""):
+        raise ArgumentError("the time, the cell and each channel must have a column of their own")
+    return _from_columns(sheet, names) if _has_cell_columns(sheet, names) else _from_rows(sheet, names)
+
+
+def _as_sheet(data: Any, names: Names) -> Sheet:
+    if isinstance(data, str | os.PathLike):
+        return read_sheet(data, {*names.channels, *names.parameters, *filter(None, (names.time, names.cell))})
+    if "species" in getattr(data, "dims", ()):  # as `simulate` gives them
+        data = data.to_dataset("species").to_dataframe()
+    try:
+        frame = pandas.DataFrame(data) if isinstance(data, Mapping) else data
+    except ValueError as error:
+        raise ArgumentError(f"the data are no table: {error}") from None
+    if not isinstance(frame, pandas.DataFrame):
+        raise ArgumentError(
+            f"data must be a DataFrame, or the path of a CSV or .xlsx file, not a {type(data).__name__}"
+        )
+    return sheet_of_frame(frame)
+
+
+def _likeness(a: str, b: str) -> float:
+    return difflib.SequenceMatcher(None, a.lower(), b.lower()).ratio()
+
+
+def _similar(name: str, header: Iterable[str]) -> list[str]:
+    return sorted((own for own in header if _likeness(name, own) >= _ALIKE), key=lambda own: -_likeness(name, own))
+
+
+def _column(sheet: Sheet, name: str, hint: str = "") -> int:
+    if name not in sheet.header:
+        similar, every = _similar(name, sheet.header), [own for own in sheet.header if own]
+        offer = f"did you mean {first_few(similar, 3)}?" if similar else f"it has {first_few(every, _MOST_NAMES)}{hint}"
+        raise ArgumentError(f"{sheet.origin} has no column {name!r}; {offer}")
+    return sheet.place_of(name)
+
+
+def _has_cell_columns(sheet: Sheet, names: Names) -> bool:
+    """It must not be a table of rows whose column is misspelt."""
+    if len(names.channels) > 1 or names.time not in sheet.header or {names.cell, *names.channels} & set(sheet.header):
+        return False
+    unnumbered = [name for name in sheet.header if name != names.time and not re.search(r"\d", name)]
+    is_misspelt = any(_similar(own, unnumbered) for own in (*names.channels, names.cell or "cell"))
+    is_misspelt |= any(_likeness(names.channels[0], own) == 1 for own in sheet.header)
+    times = sheet.columns[sheet.place_of(str(names.time))]
+    return not is_misspelt and len(set(times)) > len(times) / 2
+
+
+def _with_values(sheet: Sheet, places: list[int]) -> Sheet:
+    """Rows that have no value are padding or notes."""
+    sheet = sheet.rows(~np.all([sheet.are_missing(place) for place in places], axis=0))
+    if not len(sheet.lines):
+        raise ArgumentError(f"{sheet.origin} holds no measured value")
+    return sheet
+
+
+def _from_columns(sheet: Sheet, names: Names) -> Measurements:
+    time = sheet.place_of(str(names.time))
+    places = [k for k, name in enumerate(sheet.header) if k != time and name and not sheet.are_missing(k).all()]
+    sheet.refuse_strays()
+    if summaries := [sheet.header[k] for k in places if SUMMARY.fullmatch(sheet.header[k])]:
+        warn(
+            f"the column {summaries[0]} of {sheet.origin} looks like a summary of the cells, and was left out",
+            ModelWarning,
+        )
+    places = [k for k in places if sheet.header[k] not in summaries]
+    cells = [sheet.header[k] for k in places]
+    if not cells or any(name in names.parameters or name in names.initial_values for name in cells):
+        _column(sheet, names.channels[0])
+    if len({re.sub(r"[\d.]+", "", name) for name in cells}) > 1 or not re.search(r"\d", cells[0]):
+        warn(
+            f"{sheet.origin} has no column {names.channels[0]}, so each of {first_few(cells, 4)} was taken as a cell",
+            ModelWarning,
+        )
+    sheet = _with_values(sheet, places)
+    table = sheet.numbers([time, *places], places)
+    cell, row = np.nonzero(~np.isnan(table[:, 1:].T))
+    values = table[row, 1 + cell, None]
+    return _arranged(sheet, names, row, values, table[row, 0], cell, cells if names.cell else None, {})
+
+
+def _from_rows(sheet: Sheet, names: Names) -> Measurements:
+    channels = [_column(sheet, name) for name in names.channels]
+    if sheet.delimiter == ",":  # with another, a number beyond the header is no split decimal
+        beyond = max(k for k, name in enumerate(sheet.header) if name) + 1
+        kept = [k for k in range(beyond, len(sheet.header)) if not any(map(is_label, sheet.columns[k]))]
+        Sheet(sheet.origin, [""] * len(kept), [sheet.columns[k] for k in kept], sheet.lines).refuse_strays()
+    sheet = _with_values(sheet, channels)
+    lacks_time = not names.needs_time and names.cell is None and names.time not in sheet.header
+    if names.time is None and not lacks_time:
+        raise ArgumentError("time=None is only for snapshots of a stationary process, which have cell=None")
+    time = [] if lacks_time else [_column(sheet, str(names.time))]
+    others = [name for name in dict.fromkeys(sheet.header) if name not in (*names.channels, names.time, names.cell)]
+    setters = [name for name in others if name in names.parameters]
+    table = sheet.numbers([*channels, *time, *map(sheet.place_of, setters)], channels)
+    times = table[:, len(channels)] if time else np.zeros(len(table))
+    cell, cell_names = _cells(sheet, names, times)
+    settings = dict(zip(setters, table[:, len(channels) + len(time) :].T, strict=True))
+    for name in others:
+        meant = [x for x in names.parameters if x != name and _likeness(name, x) >= (_MISSPELT if len(x) > 3 else 1)]
+        if name in settings or not (meant or name in names.initial_values):
+            continue
+        if (column := _constant_in_cells(sheet, name, cell)) is None:
+            continue
+        if name in names.initial_values and cell.max() + 1 < len(cell):
+            settings[name] = column
+        elif name not in names.initial_values and len(set(column)) <= max(1, len(column) / 2):
+            raise ArgumentError(
+                f"{sheet.origin} has a column {name}, which sets no parameter; "
+                f"did you mean {meant[0]}? If not, remove it"
+            )
+    return _arranged(sheet, names, np.arange(len(cell)), table[:, : len(channels)], times, cell, cell_names, settings)
+
+
+def _cells(sheet: Sheet, names: Names, times: Floats) -> tuple[NDArray[np.intp], list[str] | None]:
+    if names.cell is None:
+        return np.arange(len(times)), None
+    is_plain = names.cell == "cell" and "cell" not in sheet.header and not _similar("cell", sheet.header)
+    if is_plain and len(set(times)) == len(times):
+        return np.zeros(len(times), np.intp), ["1"]
+    place = _column(sheet, names.cell, ". If each row is a cell of its own, give cell=None or --snapshots")
+    for row in np.flatnonzero(sheet.are_missing(place))[:1]:
+        raise ArgumentError(f"{sheet.where(row)}: {names.cell} is missing; every row must name its cell")
+    cell, labels = pandas.factorize(sheet.columns[place], sort=True)
+    return cell, [f"{label:.16g}" if isinstance(label, float) else label for label in labels.tolist()]
+
+
+def _constant_in_cells(sheet: Sheet, name: str, cell: NDArray[np.intp]) -> Floats | None:
+    """A column, if it holds numbers and each cell has only one."""
+    try:
+        column = sheet.numbers([sheet.place_of(name)])[:, 0]
+    except ArgumentError:
+        return None
+    of_cell = np.empty(cell.max() + 1)
+    of_cell[cell] = column
+    return column if (of_cell[cell] == column).all() else None
+
+
+def _arranged(
+    sheet: Sheet,
+    names: Names,
+    row: NDArray[np.intp],
+    values: Floats,
+    time: Floats,
+    cell: NDArray[np.intp],
+    cell_names: list[str] | None,
+    settings: dict[str, Floats],
+) -> Measurements:
+    """`row` gives each measurement's place in the sheet."""
+    cell = np.arange(len(cell)) if cell_names is None else cell
+    order = np.lexsort((time, cell))
+    row, time, cell = row[order], time[order], cell[order]
+    columns = np.array([column[order] for column in settings.values()]).reshape(len(settings), len(row)).T
+    is_same_cell = cell[1:] == cell[:-1]
+
+    def clash(k: int) -> str:
+        return f"{sheet.where(row[k + 1])}: cell {(cell_names or [])[cell[k]]} has"
+
+    for k in np.flatnonzero(is_same_cell & (time[1:] == time[:-1]))[:1]:
+        raise ArgumentError(
+            f"{clash(k)} the time {time[k]:.10g} twice, here and in {sheet.row_word} {sheet.lines[row[k]]}; each cell "
+            "needs a name of its own, and snapshots take cell=None"
+        )
+    for k, column in np.argwhere(is_same_cell[:, None] & (columns[1:] != columns[:-1]))[:1]:
+        raise ArgumentError(
+            f"{clash(k)} two values of {list(settings)[column]}, {columns[k, column]:g} and "
+            f"{columns[k + 1, column]:g}; a column that is named after a parameter sets it for a whole cell"
+        )
+    for k in np.flatnonzero(time < 0)[: int(names.needs_time)]:
+        raise ArgumentError(f"{sheet.where(row[k])}: the time is {time[k]:g}, and a time course starts at 0")
+    if empty := [name for name, column in zip(names.channels, values.T, strict=True) if np.isnan(column).all()]:
+        raise ArgumentError(f"the column {empty[0]} of {sheet.origin} holds no value")
+    of_cell = columns[np.append(True, ~is_same_cell)]
+    if settings:
+        conditions, condition = np.unique(of_cell, axis=0, return_inverse=True)
+    else:
+        conditions, condition = np.empty((1, 0)), np.zeros(len(of_cell), np.intp)
+    return Measurements(
+        names.channels, values[order], time, cell, cell_names, list(settings), conditions, condition.ravel()
+    )
