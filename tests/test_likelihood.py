@@ -341,3 +341,26 @@ def test_bad_parameters():
     whole = kampen.Likelihood(example("dimerization"), {"X": [1.0, 2.0]}, observe={"X": "X"}, cell=None, size=50)
     with pytest.raises(kampen.ArgumentError, match="respect to m, since it is a stoichiometry"):
         whole(wrt="m")
+
+
+@pytest.mark.parametrize(
+    ("lengths", "step"),
+    [([3001], 0.3), ([2500], 1e-4), ([40, 2100, 7, 300, 1, 12, 90, 91, 92, 93, 94], 1.5)],
+    ids=["long", "unforgetting", "many"],
+)
+@pytest.mark.parametrize("channels", [["red"], ["red", "green"]], ids=["one channel", "two"])
+def test_the_filter_for_lone_cells_agrees_with_the_general_one(lengths, step, channels):
+    """A gradient always takes the general one. The network has a pair of modes and a real one."""
+    generator = np.random.default_rng(len(lengths))
+    data = pandas.DataFrame({"cell": np.repeat(np.arange(len(lengths)), lengths)})
+    data["time"] = np.cumsum(generator.exponential(step, len(data)))
+    data[["red", "green"]] = np.where(
+        generator.random((len(data), 2)) < 0.1, np.nan, generator.normal(1, 0.2, (len(data), 2))
+    )
+    model = quick(
+        "=> A; k / (1 + C^2)\nA => ; A\n=> B; A\nB => ; 2 * B\n=> C; 2 * B\nC => ; C\nk = 3; A = 1; B = 1; C = 1"
+    )
+    observe = {name: {"red": "A + 0.1", "green": "B + C / 3"}[name] for name in channels}
+    likelihood = kampen.Likelihood(model, data, observe=observe, noise=dict.fromkeys(channels, "e"), size=30, order=0)
+    for noise in (0.1, 1e-5):
+        assert_close(likelihood({"e": noise}), likelihood.with_gradient({"e": noise}, "e")[0], 0, 1e-10)

@@ -156,7 +156,7 @@ static int filter_any(const Evaluation *e, const System *s, const Cohort *cohort
 size_t room_for_filter(const Study *study, const Inquiry *inquiry, int channels, int size)
 {
     const size_t duals = 1 + (size_t)inquiry->n_wrt, m = (size_t)size + 2, length = duals * m;
-    return length * (4 * m + (size_t)channels + study->widest + 2 * PACK + 3) +
+    return 2 * PACK * m * m + length * (4 * m + (size_t)channels + study->widest + 2 * PACK + 3) +
         (inquiry->information ? 6 * length * length : 0) + 16 * ALIGNMENT;
 }
 

@@ -4,7 +4,7 @@
 
 #include "gains.h"
 
-/* The doubles that it takes from its scratch, for a state of this size. */
+/* The doubles that it takes from its scratch, as do the strands, for a state of this size. */
 SHARED size_t room_for_filter(const Study *study, const Inquiry *inquiry, int channels, int size);
 
 /* Adds to the evaluation's totals, and to all else that the inquiry asks for. Returns a status. */

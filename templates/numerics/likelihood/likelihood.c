@@ -15,7 +15,7 @@ size_t bytes_for_likelihood(const Readout *r, const Study *study, const Inquiry 
     size_t doubles = PACK * (size_t)(network->constants + r->laws->constants + 2 * network->parameters) +
         2 * (size_t)network->parameters;
     doubles +=
-        duals * (2 + channels * (3 * n + 3 + 2 * channels + 2 * (size_t)size + times) + n * (n + times + (size_t)size));
+        duals * (2 + channels * (3 * n + 3 + 2 * channels + 5 * (size_t)size + times) + n * (n + times + (size_t)size));
     if (study->method == BY_FILTER)
         doubles += room_for_filter(study, inquiry, r->channels, size) +
             (study->is_timed ? (times + 2) * move : 7 * move + room_for_lags(study, move));

@@ -5,6 +5,7 @@
 #include "../interface/engine.h"
 #include "filter.h"
 #include "gaussian.h"
+#include "strands.h"
 
 typedef struct {
     Evaluation *e;
@@ -135,6 +136,28 @@ static void linearise_dual(
     }
 }
 
+/* Returns whether the strands can serve. */
+static int find_modes(const Stationary *s, const System *system, const double *covariance, Modes *modes, Arena *arena)
+{
+    const FixedPoint *point = &s->tangents.prepared->point;
+    const int m = point->live, channels = s->e->readout->channels;
+    if (s->e->duals > 1 || s->e->inquiry->residuals || system->size > m) return 0;
+    const Basis *b = fastest_safe_basis(&s->tangents.prepared->expansion, s->memory);
+    if (!b || !b->is_diagonal) return 0;
+    double *sights = TAKE_ZEROS(arena, double, channels * m), *echoes = TAKE_ZEROS(arena, double, channels * m);
+    double *own_echoes = TAKE(arena, double, channels * m);
+    multiply((size_t)channels, m, (size_t)m, system->sights, covariance, own_echoes);
+    for (int c = 0; c < channels; ++c)
+        for (int a = 0; a < m; ++a) {
+            const int row = point->state.independent[a] * b->modes;
+            add_scaled((size_t)m, system->sights[c * m + a] / point->scale[a], b->from + row, sights + c * m);
+            add_scaled((size_t)m, own_echoes[c * m + a] * point->scale[a], b->to_transposed + row, echoes + c * m);
+        }
+    const Modes found = {b, m, system->means, sights, echoes};
+    *modes = found;
+    return 1;
+}
+
 static int add_filtered(
     const Stationary *s, const double *means, const Cohort *cohort, const Cohort *end, Arena scratch)
 {
@@ -150,6 +173,8 @@ static int add_filtered(
     const LinearProcess process = {e->duals, m, e->readout->baselines, jacobian, diffusion};
     Lags lags;
     const System system = {size, 1, means, read_sights(e, m, weights, &scratch), start, &lags};
+    Modes modes;
+    int has_modes = find_modes(s, &system, covariance, &modes, &scratch);
     const Arena own =
         split_off(&scratch, sizeof(double) * room_for_filter(e->study, e->inquiry, e->readout->channels, size));
     write_move(&process, NULL, covariance, start);
@@ -160,7 +185,13 @@ static int add_filtered(
     lags.n_scales = 2 * size * size;
     lags.rounding = s->tangents.prepared->point.rounding;
     int status = lags.status;
-    for (; cohort < end && status == OK; ++cohort) status = filter_cohort(e, &system, take_up(e, cohort), own);
+    while (cohort < end && status == OK) {
+        status =
+            has_modes && e->study->columns[cohort->first] == 1 ? filter_strands(e, &modes, &cohort, end, own) : GO_ON;
+        has_modes &=
+            status != GO_ON || e->study->columns[cohort->first] > 1; /* one cell's failure foretells the others' */
+        if (status == GO_ON) status = filter_cohort(e, &system, take_up(e, cohort++), own);
+    }
     return status;
 }
 
