@@ -28,6 +28,7 @@ benchmark: $(VENV)/extra-benchmark
 
 figure: $(VENV)/installed
 	$(BIN)/python examples/paper_figure.py docs/images/brusselator.png
+	$(BIN)/python examples/fit_figure.py docs/images/fit.png
 
 clean:
 	rm -rf $(VENV) build output *.egg-info

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import distributed
 import numpy as np
+import pandas
 import xarray
 
 import kampen
@@ -30,6 +31,12 @@ def use_library() -> None:
     np.testing.assert_allclose(float(forms.mean("X").subs(forms.values)), 3)
     assert kampen.check(model).errors["variance"].max() < 1e-9
     assert all(path.stat().st_size for path in kampen.export(model, "exported"))
+
+    counts = kampen.simulate(model, np.arange(50.0), cells=20, start="steady", size=10).sel(species="X").to_pandas()
+    pandas.DataFrame(counts.T).add_prefix("cell ").to_excel("traces.xlsx")
+    fitted = kampen.fit(kampen.Likelihood(model, "traces.xlsx", observe={"X": "X"}, size=10), {"k": (1, 100)})
+    np.testing.assert_allclose(fitted.estimates["k"], 6, rtol=0.05)
+    assert fitted.plot("fit.png").axes
 
     swept = kampen.sweep(model, GRID, omega=[1.0], output="map.nc")
     np.testing.assert_allclose(swept["mean"].sel(species="X", order=0), MEANS)

@@ -25,6 +25,7 @@ def blocks(page, languages):
         "docs/accuracy.md",
         "docs/time-courses.md",
         "docs/gradients.md",
+        "docs/fitting.md",
     ],
 )
 def test_examples(page, tmp_path, monkeypatch):

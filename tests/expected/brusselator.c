@@ -565,7 +565,9 @@ CHECK_WHEN_COMPILING(statuses_agree,
     AGREES(BAD_INITIAL_VALUE) && AGREES(BAD_STOICHIOMETRY) && AGREES(UNSTABLE) && AGREES(OSCILLATING) &&
     AGREES(UNBOUNDED) && AGREES(NO_STEADY_STATE) && AGREES(NEGATIVE_AMOUNT) && AGREES(NEGATIVE_RATE) &&
     AGREES(UNDEFINED_RATE) && AGREES(NOT_SMOOTH) && AGREES(NOT_FINITE) && AGREES(TOO_LONG) && AGREES(CANCELLED) &&
-    AGREES(NEUTRAL) && AGREES(UNDECIDED) && AGREES(TIMED) && AGREES(TOO_MANY_STEPS) && AGREES(BAD_EVENT));
+    AGREES(NEUTRAL) && AGREES(UNDECIDED) && AGREES(TIMED) && AGREES(TOO_MANY_STEPS) && AGREES(BAD_EVENT) &&
+    AGREES(NO_DERIVATIVE) && AGREES(WHOLE_NUMBER) && AGREES(MOVING_SWITCH) && AGREES(NOT_POSITIVE) &&
+    AGREES(BAD_READOUT));
 CHECK_WHEN_COMPILING(notes_agree,
     AGREES(NOTE_EXTINCT) && AGREES(NOTE_BREAKDOWN) && AGREES(NOTE_ROUNDING) && AGREES(NOTE_NET_RATE) &&
     AGREES(NOTE_UNSTEADY) && AGREES(NOTE_THRESHOLD) && AGREES(NOTE_NEGATIVE));
@@ -594,14 +596,21 @@ static int answer_request(
     return answer_in_workspace(workspace, quantity, as_request(given, &request), count, grid, out);
 }
 
+static Batch as_batch(const brusselator_sets *sets, const double *known, int *statuses, int *notes)
+{
+    const Batch same = {sets->count, sets->parameters, sets->size, sets->n_varied, sets->varied, sets->values,
+        sets->grid_stride, sets->cancel, known, statuses, notes};
+    return same;
+}
+
 static size_t answer_sets(void *workspace, const brusselator_sets *sets, const double *known, int quantity,
     const brusselator_request *given, size_t count, const double *grid, double *out, int *statuses, int *notes)
 {
     if (!sets) return 0;
-    const Batch batch = {sets->count, sets->parameters, sets->size, sets->n_varied, sets->varied, sets->values,
-        sets->grid_stride, sets->cancel, known, statuses, notes};
+    const Batch batch = as_batch(sets, known, statuses, notes);
     Request request;
-    return batch_in_workspace(&this_network, workspace, &batch, quantity, as_request(given, &request), count, grid, out);
+    return batch_in_workspace(
+        &this_network, workspace, &batch, quantity, as_request(given, &request), count, grid, out, NULL);
 }
 
 int brusselator_abi_version(void) { return BRUSSELATOR_ABI_VERSION; }
@@ -634,6 +643,11 @@ const char *brusselator_status_message(int status)
     case TIMED: return "the model has timed inputs, so it has a time course and no stationary quantities";
     case TOO_MANY_STEPS: return "the time course took too many steps";
     case BAD_EVENT: return "an event has a bad delay or value, or is triggered too often";
+    case NO_DERIVATIVE: return "the result has a kink, a jump or an infinite slope along a parameter";
+    case WHOLE_NUMBER: return "a gradient was asked for along a stoichiometry, which is a whole number";
+    case MOVING_SWITCH: return "a parameter moves a switch across a time that was asked for, or past another switch";
+    case NOT_POSITIVE: return "in a likelihood, the covariance of the observations is not positive definite";
+    case BAD_READOUT: return "in a likelihood, a coefficient is not finite or a standard deviation is negative";
     default: return "unknown status";
     }
 }
@@ -1056,7 +1070,7 @@ int brusselator_time_course(void *workspace, const brusselator_course *course, c
     Request request;
     Account account;
     const int status = follow_course(
-        &this_course, workspace, &experiment, as_request(given, &request), count, times, mean, covariance, &account);
+        &this_course, workspace, &experiment, as_request(given, &request), count, times, mean, covariance, NULL, &account);
     return export_account(status, &account, report);
 }
 
@@ -1123,3 +1137,208 @@ int brusselator_tabulate_laws(void *workspace, const double *parameters, double 
         as_request(given, &request), count, states, rates, outputs, changes, bursts, until);
 }
 #endif
+
+/* ---- Tangents: the derivatives along a direction in the parameters, when the state moves by dx ---- */
+
+static const int tangent_parameter_at[] = {0, 1, 2, 3};
+static const int tangent_output_offset_at[] = {4, 4};
+static const int tangent_output_volume_at[] = {4, 4};
+static const int tangent_log_volume_at[] = {4, 4};
+static const int tangent_initial_at[] = {2, 3};
+static const int tangent_output_weight_at[] = {4, 4};
+
+/* All that depends on the parameters and the direction alone. Operations: 1. */
+static void tangent_constants(const Pack *restrict parameter, const Pack *restrict direction, Pack *restrict c)
+{
+    c[0] = direction[0];
+    c[1] = direction[1];
+    c[2] = direction[2];
+    c[3] = direction[3];
+    c[4] = spread(0.0);
+    c[5] = parameter[0];
+    c[6] = parameter[1];
+    c[7] = 2.0 * direction[1];
+}
+
+/* Of the rate equations. Operations: 16. */
+static void tangent_drift(const Pack *restrict c, const Pack *restrict x, const Pack *restrict dx, Pack *restrict df)
+{
+    const Pack t0 = x[0] * x[0];
+    const Pack t1 = x[0] * c[0] + c[5] * dx[0];
+    const Pack t2 = x[0] * dx[0];
+    const Pack t3 = x[1] * t0 * c[1] + c[6] * (t0 * dx[1] + x[1] * (t2 + t2));
+    df[0] = t3 - t1 - dx[0];
+    df[1] = t1 - t3;
+}
+
+/* Of the derivatives of the propensities. Operations: 46. */
+static void tangent_derivatives_0(const Pack *restrict c, const Pack *restrict x, const Pack *restrict dx, Pack *restrict d)
+{
+    d[0] = spread(0.0);
+    d[1] = dx[0];
+    d[4] = spread(0.0);
+    d[2] = x[0] * c[0] + c[5] * dx[0];
+    d[5] = c[0];
+    const Pack t0 = x[0] * x[0];
+    const Pack t1 = x[0] * dx[0];
+    const Pack t2 = t1 + t1;
+    d[3] = x[1] * t0 * c[1] + c[6] * (t0 * dx[1] + x[1] * t2);
+    const Pack t3 = x[0] + x[0];
+    const Pack t4 = dx[0] + dx[0];
+    d[6] = x[1] * t3 * c[1] + c[6] * (t3 * dx[1] + x[1] * t4);
+    d[7] = t0 * c[1] + c[6] * t2;
+    d[8] = 2.0 * x[1] * c[1] + c[6] * (2.0 * dx[1]);
+    d[9] = t3 * c[1] + c[6] * t4;
+    d[10] = c[7];
+    const Pack t5 = x[0] * x[1] * c[1] + c[6] * (x[1] * dx[0] + x[0] * dx[1]);
+    d[11] = -t5;
+    d[12] = -(x[1] * c[1] + c[6] * dx[1]);
+    d[13] = -(x[0] * c[1] + c[6] * dx[0]);
+}
+
+static void tangent_derivatives(const Pack *c, const Pack *x, const Pack *dx, Pack *d)
+{
+    tangent_derivatives_0(c, x, dx, d);
+}
+
+static const TangentLaws tangent_laws = {
+    .network = &this_network,
+    .parameter_at = tangent_parameter_at,
+    .output_offset_at = tangent_output_offset_at,
+    .output_volume_at = tangent_output_volume_at,
+    .log_volume_at = tangent_log_volume_at,
+    .initial_at = tangent_initial_at,
+    .output_weight_at = tangent_output_weight_at,
+    .constants = 8,
+    .load_constants = tangent_constants,
+    .drift = tangent_drift,
+    .differentiate = tangent_derivatives,
+};
+
+static const int timed_tangent_parameter_at[] = {0, 1, 2, 3};
+static const int timed_tangent_output_offset_at[] = {4, 4};
+static const int timed_tangent_output_volume_at[] = {4, 4};
+static const int timed_tangent_log_volume_at[] = {4, 4};
+static const int timed_tangent_initial_at[] = {2, 3};
+static const int timed_tangent_output_weight_at[] = {4, 4};
+
+/* All that depends on the parameters and the direction alone. Operations: 1. */
+static void timed_tangent_constants(const Pack *restrict parameter, const Pack *restrict direction, Pack *restrict c)
+{
+    c[0] = direction[0];
+    c[1] = direction[1];
+    c[2] = direction[2];
+    c[3] = direction[3];
+    c[4] = spread(0.0);
+    c[5] = parameter[0];
+    c[6] = parameter[1];
+    c[7] = 2.0 * direction[1];
+}
+
+/* Of the rate equations. Operations: 16. */
+static void timed_tangent_drift(const Pack *restrict c, const Pack *restrict x, const Pack *restrict dx, Pack *restrict df)
+{
+    const Pack t0 = x[0] * x[0];
+    const Pack t1 = x[0] * c[0] + c[5] * dx[0];
+    const Pack t2 = x[0] * dx[0];
+    const Pack t3 = x[1] * t0 * c[1] + c[6] * (t0 * dx[1] + x[1] * (t2 + t2));
+    df[0] = t3 - t1 - dx[0];
+    df[1] = t1 - t3;
+}
+
+/* Of the derivatives of the propensities. Operations: 46. */
+static void timed_tangent_derivatives_0(const Pack *restrict c, const Pack *restrict x, const Pack *restrict dx, Pack *restrict d)
+{
+    d[0] = spread(0.0);
+    d[1] = dx[0];
+    d[4] = spread(0.0);
+    d[2] = x[0] * c[0] + c[5] * dx[0];
+    d[5] = c[0];
+    const Pack t0 = x[0] * x[0];
+    const Pack t1 = x[0] * dx[0];
+    const Pack t2 = t1 + t1;
+    d[3] = x[1] * t0 * c[1] + c[6] * (t0 * dx[1] + x[1] * t2);
+    const Pack t3 = x[0] + x[0];
+    const Pack t4 = dx[0] + dx[0];
+    d[6] = x[1] * t3 * c[1] + c[6] * (t3 * dx[1] + x[1] * t4);
+    d[7] = t0 * c[1] + c[6] * t2;
+    d[8] = 2.0 * x[1] * c[1] + c[6] * (2.0 * dx[1]);
+    d[9] = t3 * c[1] + c[6] * t4;
+    d[10] = c[7];
+    const Pack t5 = x[0] * x[1] * c[1] + c[6] * (x[1] * dx[0] + x[0] * dx[1]);
+    d[11] = -t5;
+    d[12] = -(x[1] * c[1] + c[6] * dx[1]);
+    d[13] = -(x[0] * c[1] + c[6] * dx[0]);
+}
+
+static void timed_tangent_derivatives(const Pack *c, const Pack *x, const Pack *dx, Pack *d)
+{
+    timed_tangent_derivatives_0(c, x, dx, d);
+}
+
+static const TangentLaws timed_tangent_laws = {
+    .network = &timed_network,
+    .parameter_at = timed_tangent_parameter_at,
+    .output_offset_at = timed_tangent_output_offset_at,
+    .output_volume_at = timed_tangent_output_volume_at,
+    .log_volume_at = timed_tangent_log_volume_at,
+    .initial_at = timed_tangent_initial_at,
+    .output_weight_at = timed_tangent_output_weight_at,
+    .constants = 8,
+    .load_constants = timed_tangent_constants,
+    .drift = timed_tangent_drift,
+    .differentiate = timed_tangent_derivatives,
+};
+
+/* Of the switches and events. Operations: 0. */
+static void tangent_events(const Pack *restrict c, const Pack *restrict x, const Pack *restrict dx, Pack *restrict out)
+{
+    (void)c;
+    (void)x;
+    (void)dx;
+    (void)out;
+}
+
+static const TangentCourse tangent_course = {&this_course, &timed_tangent_laws, &tangent_laws, tangent_events};
+
+size_t brusselator_gradient_workspace_size(int n_wrt) { return BRUSSELATOR_GRADIENT_WORKSPACE_SIZE(n_wrt); }
+
+/* The part of a workspace that follows that of the values. */
+static Arena gradient_memory(void *workspace, int n_wrt)
+{
+    const size_t first_part = BRUSSELATOR_COURSE_WORKSPACE_SIZE;
+    const Arena none = {NULL, NULL};
+    return workspace ? arena_of((char *)workspace + first_part, BRUSSELATOR_GRADIENT_WORKSPACE_SIZE(n_wrt) - first_part) : none;
+}
+
+static Wrt as_wrt(const brusselator_gradient_request *given)
+{
+    const Wrt none = {-1, NULL, NULL};
+    if (!given) return none;
+    const Wrt same = {given->n_wrt, given->wrt, given->moves_before};
+    return same;
+}
+
+size_t brusselator_gradient(void *workspace, const brusselator_sets *sets, int quantity, const brusselator_gradient_request *given,
+    size_t count, const double *grid, double *out, int *statuses, int *notes)
+{
+    if (!sets) return 0;
+    const Batch batch = as_batch(sets, NULL, statuses, notes);
+    const Wrt wrt = as_wrt(given);
+    Request request;
+    return gradient_in_workspace(&tangent_laws, workspace, gradient_memory(workspace, wrt.count), &batch, quantity,
+        as_request(given ? &given->request : NULL, &request), &wrt, count, grid, out);
+}
+
+int brusselator_course_gradient(void *workspace, const brusselator_course *course, const brusselator_gradient_request *given,
+    size_t count, const double *times, double *mean, double *covariance, brusselator_course_report *report)
+{
+    if (!course || !given) return BAD_REQUEST;
+    const Experiment experiment = as_experiment(course);
+    const Wrt wrt = as_wrt(given);
+    Request request;
+    Account account;
+    const int status = follow_gradient(&tangent_course, workspace, gradient_memory(workspace, wrt.count), &experiment,
+        as_request(&given->request, &request), &wrt, count, times, mean, covariance, &account);
+    return export_account(status, &account, report);
+}
