@@ -96,7 +96,7 @@ typedef struct {
     const int *stoichiometry_at, *jump_at, *law_weight_at, *output_weight_at;
 
     int jacobian_entries;
-    const int *jacobian_row, *jacobian_column;
+    const int *jacobian_row, *jacobian_column; /* the rows ascend */
     Elimination elimination;
 
     /* The derivatives of the propensities, by the power of 1 / size, then by degree, then by channel. */

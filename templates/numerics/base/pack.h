@@ -36,8 +36,13 @@ static INLINED Pack magnitude(Pack x) { return fabs(x); }
 #define EACH_SET(lane) for (int lane = 0; lane < PACK; ++lane)
 
 static INLINED Mask everywhere(int holds) { return spread(holds) != 0; }
+#if PACK == 8 && !defined(__clang__)
+static INLINED Pack highest(Pack a, Pack b) { return __builtin_ia32_maxpd512_mask(a, b, a, -1, 4); }
+static INLINED Pack lowest(Pack a, Pack b) { return __builtin_ia32_minpd512_mask(a, b, a, -1, 4); }
+#else
 static INLINED Pack highest(Pack a, Pack b) { return choose(a > b, a, b); }
 static INLINED Pack lowest(Pack a, Pack b) { return choose(a < b, a, b); }
+#endif
 static INLINED Pack only(Mask where, Pack x) { return choose(where, x, spread(0)); }
 static INLINED Mask are_finite(Pack x) { return magnitude(x) <= DBL_MAX; }
 

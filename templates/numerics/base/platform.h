@@ -34,6 +34,12 @@
 #define INLINED inline
 #endif
 
+#ifdef __GNUC__
+#define WILL_WRITE(address) __builtin_prefetch(address, 1)
+#else
+#define WILL_WRITE(address) ((void)(address))
+#endif
+
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 #define CHECK_WHEN_COMPILING(name, condition) typedef char name[(condition) ? 1 : -1]
 

@@ -3,6 +3,8 @@
 #include "../interface/prepared.h"
 
 #define UNSEEN 1e-4 /* of a species' peak, or of its variance's: a smaller term breaks nothing that can be seen */
+#define CACHE_LINE 8 /* doubles */
+#define CURVES_AHEAD 2
 
 static void note_onset(Record *r, Onset *onset, int note, double time, int culprit)
 {
@@ -116,6 +118,17 @@ void open_window(Window *w, const Record *r, const Stepper *s, size_t first, siz
     }
 }
 
+/* A window's rows are a short run in each of many curves, which the CPU does not foresee. */
+static void foresee_curve(const Job *job, const Window *w, int slot, int other)
+{
+    const size_t slots = (size_t)job->request.n_species;
+    for (size_t t = 0; t < w->count + CACHE_LINE - 1; t += CACHE_LINE) {
+        const double *out = job->out + w->first + (t < w->count ? t : w->count - 1);
+        WILL_WRITE(out + (slot * slots + other) * job->count);
+        WILL_WRITE(out + (other * slots + slot) * job->count);
+    }
+}
+
 int record_rows(Record *r, const Stepper *s, const Window *w, Arena scratch)
 {
     const Network *n = s->network;
@@ -125,6 +138,7 @@ int record_rows(Record *r, const Stepper *s, const Window *w, Arena scratch)
         Curve curve = plain_curve(&r->mean, s, slot, -1);
         all_finite &= write_curve(&r->mean, w, &curve, slot, -1);
         for (int other = slot; other < slots && r->covariance.out; ++other) {
+            if (other + CURVES_AHEAD < slots) foresee_curve(&r->covariance, w, slot, other + CURVES_AHEAD);
             curve = plain_curve(&r->covariance, s, slot, other);
             all_finite &= write_curve(&r->covariance, w, &curve, slot, other);
         }

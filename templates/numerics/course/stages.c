@@ -3,11 +3,17 @@
 #include "../linalg/dense.h"
 #include "../linalg/kronecker.h"
 
-#define PLAIN_REACH 5.0 /* step x rank x fastest rate, up to which plain iteration converges, and is the cheaper */
+/* Of step x rank x fastest rate. */
+#define SHORT_REACH 5.0 /* plain iteration converges even with no implicit decay, and is exact for polynomials */
+#define PLAIN_REACH 8.0 /* it is the cheaper way for any number of species, */
+#define REACH_PER_SPECIES 2.0 /* and further for many, whose Schur form is dear, */
+#define FURTHEST_REACH 60.0 /* up to where it would run out of iterations */
 #define PLAIN_ITERATIONS 45
 #define NEWTON_ITERATIONS 14
 #define ITERATED 0.003 /* tolerances that an iteration may leave, since that error has a bias, and adds up */
 #define STALLING 0.6 /* a change that shrinks no more than this */
+#define CREEPING 0.8 /* a far plain iteration that is slower, after so many, hands over to Newton's method */
+#define PATIENCE 10
 #define HARMLESS_STALL 0.3 /* tolerances */
 #define STALL_ROUNDING (300 * DBL_EPSILON) /* x step x fastest rate: a stall that their rounding explains */
 #define WORST_STALL 1e-5 /* with more, a shorter step has less */
@@ -16,15 +22,17 @@
 #define MODES_WORTH_DIAGONAL 8
 #define MILD_STIFFNESS 1e4 /* step x fastest rate */
 #define FAIR_CONDITION 100.0
+#define COLUMNS_AT_ONCE 5
 #define MIDDLE_STAGE (RADAU_STAGES / 2)
 
 #define EACH_STAGE(l) AS_VECTOR for (int l = 0; l < RADAU_STAGES; ++l)
+#define EACH_PACK(l) UNROLLED for (int l = 0; l < RADAU_STAGES; l += PACK)
 
 void lay_out_collocation(Collocation *c, const Set *set, const double *size, Arena *arena)
 {
     const Network *n = c->network = set->network;
     c->size = size;
-    c->fastest = 0;
+    c->fastest = c->middling = 0;
     c->jacobian = TAKE(arena, Stages, n->jacobian_entries);
     lay_out_state(&c->state, set, arena);
     lay_out_schur(&c->schur, n->independent, arena);
@@ -36,10 +44,18 @@ void lay_out_collocation(Collocation *c, const Set *set, const double *size, Are
 void take_jacobian(Collocation *c)
 {
     const Network *n = c->network;
-    c->fastest = c->has_basis = 0;
+    double least = 0, most = -DBL_MAX;
+    int diagonals = 0;
     for (int k = 0; k < n->jacobian_entries; ++k)
-        if (n->jacobian_row[k] == n->jacobian_column[k])
-            c->fastest = larger(c->fastest, fabs(c->jacobian[k].at[MIDDLE_STAGE]));
+        if (n->jacobian_row[k] == n->jacobian_column[k]) {
+            least = smaller(least, c->jacobian[k].at[MIDDLE_STAGE]);
+            most = larger(most, c->jacobian[k].at[MIDDLE_STAGE]);
+            ++diagonals;
+        }
+    if (diagonals < n->species) most = larger(most, 0);
+    c->fastest = larger(-least, most);
+    c->middling = larger(0, -(least + most) / 2);
+    c->has_basis = 0;
 }
 
 /* Of the Jacobian in the middle of the step. The conservation laws are taken out, or rounding would wear them away. */
@@ -73,13 +89,42 @@ static int build_basis(Collocation *c, Arena scratch)
     return c->has_basis = 1;
 }
 
-int needs_newton(const Collocation *c, int rank) { return c->h * rank * c->fastest > PLAIN_REACH; }
+static inline double reach_of(const Collocation *c, const Unknown *u) { return c->h * u->rank * c->fastest; }
+
+/* Gauss and Jordan's elimination, by columns. No pivot is small, since A's spectrum lies in the right half plane. */
+static void set_integral(double h, Unknown *u)
+{
+    double (*integral)[RADAU_STAGES] = u->integral, divisor[RADAU_STAGES][RADAU_STAGES];
+    for (int k = 0; k < RADAU_STAGES; ++k)
+        EACH_STAGE(l) integral[k][l] = h * radau_integral[k][l];
+    if (u->decay == 0) return;
+    for (int k = 0; k < RADAU_STAGES; ++k)
+        EACH_STAGE(l) divisor[k][l] = u->decay * integral[k][l] + (k == l ? 1.0 : 0.0);
+    for (int k = 0; k < RADAU_STAGES; ++k) {
+        const double reciprocal = 1 / divisor[k][k];
+        Stages pivot, beside;
+        EACH_STAGE(l) pivot.at[l] = divisor[k][l] * reciprocal, beside.at[l] = integral[k][l] * reciprocal;
+        for (int m = 0; m < RADAU_STAGES; ++m) {
+            const double share = divisor[m][k];
+            EACH_STAGE(l) divisor[m][l] -= share * pivot.at[l], integral[m][l] -= share * beside.at[l];
+        }
+        EACH_STAGE(l) divisor[k][l] = pivot.at[l], integral[k][l] = beside.at[l];
+    }
+}
+
+void choose_iteration(const Collocation *c, Unknown *u)
+{
+    const double reach = reach_of(c, u), furthest = smaller(FURTHEST_REACH, REACH_PER_SPECIES * c->network->species);
+    u->is_implicit = reach > (c->has_basis ? PLAIN_REACH : larger(PLAIN_REACH, furthest));
+    u->decay = u->rank > 1 || reach > SHORT_REACH ? u->rank * c->middling : 0;
+    if (!u->is_implicit) set_integral(c->h, u);
+}
 
 Unknown begin_unknown(const Collocation *c, int rank, const double *start, Arena *arena)
 {
     Unknown u;
     u.rank = rank;
-    u.is_implicit = needs_newton(c, rank);
+    choose_iteration(c, &u);
     u.iterations = 0;
     u.entries = raised((size_t)c->network->species, rank);
     u.start = start;
@@ -97,21 +142,56 @@ static INLINED void add_stages(size_t count, const Stages *restrict x, Stages *r
         EACH_STAGE(l) y[e].at[l] += x[e].at[l];
 }
 
+/* `width` columns of the product, from column `e` on. So few stay in the nearest cache. */
+static INLINED void multiply_columns(
+    const Collocation *c, const Unknown *u, size_t e, int width, Stages *restrict product, Stages *restrict value)
+{
+    const Network *n = c->network;
+    const int species = n->species, entries = n->jacobian_entries, *row = n->jacobian_row, *column = n->jacobian_column;
+    const size_t rest = u->entries / (size_t)species;
+    const Stages *jacobian = c->jacobian, *increment = u->increment + e;
+    const double *start = u->start + e;
+    for (int i = 0; i < species; ++i, start += rest, increment += rest)
+        UNROLLED for (int m = 0; m < width; ++m) EACH_PACK(l)
+            store_pack(value[i * width + m].at + l, start[m] + load_pack(increment[m].at + l));
+    EACH_PACK(l)
+    for (int i = 0, k = 0; i < species; ++i) {
+        Pack sum[COLUMNS_AT_ONCE];
+        UNROLLED for (int m = 0; m < width; ++m) sum[m] = spread(0);
+        for (; k < entries && row[k] == i; ++k)
+            UNROLLED for (int m = 0; m < width; ++m) sum[m] +=
+                load_pack(jacobian[k].at + l) * load_pack(value[column[k] * width + m].at + l);
+        UNROLLED for (int m = 0; m < width; ++m) store_pack(product[i * rest + e + m].at + l, sum[m]);
+    }
+}
+
+/* The last columns overlap the ones before. */
+static void multiply_first_axis(const Collocation *c, const Unknown *u, Stages *product, Arena scratch)
+{
+    const size_t rest = u->entries / (size_t)c->network->species;
+    Stages *value = TAKE(&scratch, Stages, c->network->species * (rest < COLUMNS_AT_ONCE ? 1 : COLUMNS_AT_ONCE));
+    if (rest < COLUMNS_AT_ONCE)
+        for (size_t e = 0; e < rest; ++e) multiply_columns(c, u, e, 1, product, value);
+    else
+        for (size_t e = 0; e < rest; e += COLUMNS_AT_ONCE)
+            multiply_columns(
+                c, u, e + COLUMNS_AT_ONCE < rest ? e : rest - COLUMNS_AT_ONCE, COLUMNS_AT_ONCE, product, value);
+}
+
 /* The Jacobian acts on the first axis only. By symmetry, the other axes get the same with its indices moved. */
 void linear_slope(const Collocation *c, Unknown *u, const Stages *source, Arena scratch)
 {
-    const Network *n = c->network;
-    const size_t species = (size_t)n->species, rest = u->entries / species;
-    Stages *restrict first = TAKE_ZEROS(&scratch, Stages, u->entries);
-    for (int k = 0; k < n->jacobian_entries; ++k) {
-        const Stages entry = c->jacobian[k], *restrict increment = u->increment + n->jacobian_column[k] * rest;
-        const double *restrict start = u->start + n->jacobian_column[k] * rest;
-        Stages *restrict row = first + n->jacobian_row[k] * rest;
-        for (size_t e = 0; e < rest; ++e)
-            EACH_STAGE(l) row[e].at[l] += entry.at[l] * (start[e] + increment[e].at[l]);
+    const size_t species = (size_t)c->network->species, rest = u->entries / species;
+    Stages *restrict first = TAKE(&scratch, Stages, u->entries), *restrict slope = u->slope;
+    multiply_first_axis(c, u, first, scratch);
+    if (u->rank == 2) {
+        for (size_t i = 0; i < species; ++i)
+            for (size_t j = u->is_implicit ? 0 : i, e = i * species + j; j < species; ++j, ++e)
+                EACH_STAGE(l) slope[e].at[l] = source[e].at[l] + first[e].at[l] + first[j * species + i].at[l];
+        return;
     }
-    memcpy(u->slope, source, u->entries * sizeof *source);
-    add_stages(u->entries, first, u->slope);
+    for (size_t e = 0; e < u->entries; ++e)
+        EACH_STAGE(l) slope[e].at[l] = source[e].at[l] + first[e].at[l];
     for (size_t before = species; before <= rest && u->rank > 1 && species > 1; before *= species) {
         const size_t after = rest / before;
         for (size_t b = 0; b < before; ++b)
@@ -121,12 +201,13 @@ void linear_slope(const Collocation *c, Unknown *u, const Stages *source, Arena 
     for (int axis = 1; axis < u->rank && species == 1; ++axis) add_stages(1, first, u->slope);
 }
 
-static INLINED Stages stage_product(const double (*columns)[RADAU_STAGES], double factor, const Stages *x)
+/* The stages from `l` on, of the product with a matrix whose columns follow each other. */
+static INLINED Pack stage_product(const double *columns, const Stages *x, int l)
 {
-    Stages y = {{0}};
-    UNROLLED for (int k = 0; k < RADAU_STAGES; ++k) EACH_STAGE(l) y.at[l] += columns[k][l] * x->at[k];
-    EACH_STAGE(l) y.at[l] *= factor;
-    return y;
+    Pack halves[2] = {spread(0), spread(0)};
+    UNROLLED for (int k = 0; k < RADAU_STAGES; ++k) halves[k % 2] +=
+        load_pack(columns + k * RADAU_STAGES + l) * x->at[k];
+    return halves[0] + halves[1];
 }
 
 static INLINED double weight_of(const Unknown *u, size_t e)
@@ -140,11 +221,12 @@ static void correct_by_newton(Collocation *c, Unknown *u, Arena scratch)
     const size_t count = raised((size_t)c->basis->modes, u->rank);
     Lanes *wide = TAKE(&scratch, Lanes, count), shift = {{0}, {0}};
     Stages *modes = TAKE(&scratch, Stages, u->entries);
+    const double backward = -1 / c->h;
     add_lanes(1 / c->h, &radau_pole, &shift);
-    for (size_t e = 0; e < u->entries; ++e) {
-        const Stages rise = stage_product(radau_derivative, -1 / c->h, u->increment + e);
-        add_stages(1, &rise, u->slope + e);
-    }
+    for (size_t e = 0; e < u->entries; ++e)
+        EACH_PACK(l)
+        store_pack(u->slope[e].at + l,
+            load_pack(u->slope[e].at + l) + stage_product(*radau_derivative, u->increment + e, l) * backward);
     change_basis(c->basis, INTO_MODES, u->rank, RADAU_STAGES, (double *)u->slope, (double *)modes, scratch);
     for (size_t e = 0; e < count; ++e) {
         Lanes decoupled = {{0}, {0}};
@@ -161,24 +243,57 @@ static void correct_by_newton(Collocation *c, Unknown *u, Arena scratch)
     change_basis(c->basis, FROM_MODES, u->rank, RADAU_STAGES, (double *)modes, (double *)u->slope, scratch);
 }
 
-/* Returns the largest relative change, which is not finite if any is not. */
-static double apply_correction(const Collocation *c, Unknown *u)
+/* Of an iteration, relative to the entries. */
+typedef struct {
+    Pack worst, sum; /* the sum shows a NaN */
+} Change;
+
+static INLINED void note_change(Change *change, const Stages *correction, double weight)
 {
-    Stages worst = {{0}}, sum = {{0}};
-    double change = 0;
-    for (size_t e = 0; e < u->entries; ++e) {
-        Stages correction = u->is_implicit ? u->slope[e] : stage_product(radau_integral, c->h, u->slope + e);
-        if (!u->is_implicit)
-            EACH_STAGE(l) correction.at[l] -= u->increment[e].at[l];
-        add_stages(1, &correction, u->increment + e);
-        const double weight = weight_of(u, e);
-        EACH_STAGE(l) {
-            worst.at[l] = larger(worst.at[l], fabs(correction.at[l]) * weight);
-            sum.at[l] += correction.at[l];
-        }
+    EACH_PACK(l)
+    {
+        change->worst = highest(magnitude(load_pack(correction->at + l)) * weight, change->worst);
+        change->sum += load_pack(correction->at + l);
     }
-    for (int l = 0; l < RADAU_STAGES; ++l) change = is_finite(sum.at[l]) ? larger(worst.at[l], change) : HUGE_VAL;
-    return change;
+}
+
+/* Each entry is set together with its mirror image in the last two axes. */
+static INLINED void correct_plainly(size_t species, const Unknown *u, Change *change)
+{
+    Stages *restrict increment = u->increment, *restrict slope = u->slope;
+    const size_t rows = u->rank > 1 ? species : 1;
+    for (size_t block = 0; block < u->entries; block += rows * species)
+        for (size_t i = 0, row = block; i < rows; ++i, row += species) {
+            for (size_t e = row + i; e < row + species; ++e)
+                EACH_PACK(l)
+                store_pack(slope[e].at + l, load_pack(slope[e].at + l) + u->decay * load_pack(increment[e].at + l));
+            for (size_t j = i, e = row + i; j < species; ++j, ++e) {
+                Stages correction, *mirror = increment + (rows > 1 ? block + j * species + i : e);
+                EACH_PACK(l)
+                {
+                    const Pack next = stage_product(*u->integral, slope + e, l);
+                    store_pack(correction.at + l, next - load_pack(increment[e].at + l));
+                    store_pack(increment[e].at + l, next);
+                    store_pack(mirror->at + l, next);
+                }
+                note_change(change, &correction, weight_of(u, e));
+            }
+        }
+}
+
+/* Returns the largest relative change, which is not finite if any is not. */
+static double apply_correction(const Collocation *c, const Unknown *u)
+{
+    Change change = {spread(0), spread(0)};
+    double largest = 0;
+    if (u->is_implicit)
+        for (size_t e = 0; e < u->entries; ++e) {
+            add_stages(1, u->slope + e, u->increment + e);
+            note_change(&change, u->slope + e, weight_of(u, e));
+        }
+    else correct_plainly((size_t)c->network->species, u, &change);
+    EACH_SET(lane) largest = larger(IN_LANE(change.worst, lane), largest);
+    return anywhere(unless(are_finite(change.sum))) ? HUGE_VAL : largest;
 }
 
 int iterate_stages(Collocation *c, Unknown *u, Arena scratch)
@@ -186,10 +301,19 @@ int iterate_stages(Collocation *c, Unknown *u, Arena scratch)
     if (u->is_implicit && !c->has_basis && !build_basis(c, scratch)) return DIVERGES;
     if (u->is_implicit) correct_by_newton(c, u, scratch);
     const double change = apply_correction(c, u), ratio = change / u->change;
-    const double left = ++u->iterations > 2 && ratio < STALLING ? change * 2 * ratio : change;
+    const int is_far = !u->is_implicit && reach_of(c, u) > SHORT_REACH;
+    const double left = change *
+        (++u->iterations > 2 && ratio < STALLING ? 2 * ratio
+                : is_far                         ? 1 / (1 - CREEPING)
+                                                 : 1);
     u->change = change;
     if (!is_finite(change)) return DIVERGES;
     if (left < ITERATED * c->tolerance) return HAS_CONVERGED;
+    if (is_far) {
+        if (u->iterations >= PLAIN_ITERATIONS || (u->iterations > PATIENCE && ratio > CREEPING))
+            u->is_implicit = 1, u->iterations = 0, u->change = HUGE_VAL;
+        return CONVERGES;
+    }
     if (u->iterations > 3 && ratio > STALLING) {
         if (change < HARMLESS_STALL * c->tolerance) return HAS_CONVERGED;
         if (change < smaller(WORST_STALL, STALL_ROUNDING * c->h * c->fastest))

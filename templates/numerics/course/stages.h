@@ -1,6 +1,6 @@
 /* The collocation equations of one step, for a tensor that obeys dK/dt = (J (+) .. (+) J) K + source.
- * The rate equations are the case of rank 1. A short step is solved by plain iteration, and a stiff one by Newton's
- * method, whose Kronecker sums all share one Schur form. */
+ * The rate equations are the case of rank 1. A short step is solved by plain iteration, in which one middling
+ * decay rate stands for the Jacobian. A stiff one takes Newton's method, whose Kronecker sums share one Schur form. */
 #ifndef KAMPEN_STAGES_H
 #define KAMPEN_STAGES_H
 
@@ -16,7 +16,7 @@ typedef struct {
     const Network *network;
     double h, tolerance;
     Stages *jacobian; /* as the network lists its entries */
-    double fastest; /* on its diagonal */
+    double fastest, middling; /* rates on its diagonal */
     const double *size; /* of each species, by which the Schur form is scaled */
     State state;
     Schur schur;
@@ -32,6 +32,8 @@ typedef struct {
     const double *start;
     double *allowance; /* an entry's error counts beside this plus the entry itself */
     Stages *increment, *slope;
+    double decay; /* the rate that plain iteration takes as implicit, */
+    double integral[RADAU_STAGES][RADAU_STAGES]; /* and the columns of h A (1 + decay h A)^-1 */
     double change, rounding; /* relative: of the last iteration, and that at which they stalled */
 } Unknown;
 
@@ -42,11 +44,13 @@ SHARED void lay_out_collocation(Collocation *c, const Set *set, const double *si
 /* After the Jacobian has been set. */
 SHARED void take_jacobian(Collocation *c);
 
-SHARED int needs_newton(const Collocation *c, int rank);
+/* For the Jacobian that was taken last. */
+SHARED void choose_iteration(const Collocation *c, Unknown *u);
 
 SHARED Unknown begin_unknown(const Collocation *c, int rank, const double *start, Arena *arena);
 
-/* slope = source + (J (+) .. (+) J) (start + increment), for a symmetric tensor */
+/* slope = source + (J (+) .. (+) J) (start + increment), for a symmetric tensor. Plain iteration reads only the
+ * entries whose last two indices ascend. */
 SHARED void linear_slope(const Collocation *c, Unknown *u, const Stages *source, Arena scratch);
 
 /* One iteration, from the slopes at the present increments. */

@@ -134,7 +134,7 @@ static double step_species(Stepper *s, Arena scratch)
     int verdict = CONVERGES;
     evaluate_slopes(s, &u, 1, scratch);
     take_jacobian(c);
-    u.is_implicit = needs_newton(c, 1);
+    choose_iteration(c, &u);
     for (;;) {
         measure_species(s, &u);
         if ((verdict = iterate_stages(c, &u, scratch)) != CONVERGES) break;

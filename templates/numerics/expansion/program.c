@@ -57,20 +57,29 @@ static void add_product(double a, const Slice *slice, int count, int width, doub
         }
 }
 
+static INLINED void add_jump_pairs(const Vertices *v, const double *first, int channel, double a, const double *rate,
+    size_t count, double *restrict out)
+{
+    const int *item = v->network->changes.item, *start = v->network->changes.start + channel;
+    const size_t stride = (size_t)v->network->species * count;
+    for (int k = start[0], end = start[1]; k < end; ++k)
+        for (int m = start[0]; m < end; ++m)
+            add_few(count, a * first[k] * v->jump[m], rate, out + item[k] * stride + item[m] * count);
+}
+
 /* The first factor of the jump may be another than the rest. */
 static void add_unlike_jumps(const Vertices *v, const double *first, int channel, int lower, double a,
     const double *rate, size_t count, double *out)
 {
     const Lists changes = v->network->changes;
     const size_t stride = raised((size_t)v->network->species, lower - 1) * count;
-    EACH_ENTRY(k, changes, channel) {
-        double *target = out + changes.item[k] * stride;
-        if (lower == 2)
-            EACH_ENTRY(m, changes, channel)
-                add_few(count, a * first[k] * v->jump[m], rate, target + changes.item[m] * count);
-        else if (lower > 1) add_unlike_jumps(v, v->jump, channel, lower - 1, a * first[k], rate, count, target);
-        else add_few(count, a * first[k], rate, target);
-    }
+    if (lower == 2) add_jump_pairs(v, first, channel, a, rate, count, out);
+    else
+        EACH_ENTRY(k, changes, channel) {
+            double *target = out + changes.item[k] * stride;
+            if (lower > 1) add_unlike_jumps(v, v->jump, channel, lower - 1, a * first[k], rate, count, target);
+            else add_few(count, a * first[k], rate, target);
+        }
 }
 
 void add_jumps(const Vertices *v, int channel, int lower, double a, const double *rate, size_t count, double *out)
@@ -89,6 +98,12 @@ static void add_contraction(const Tensors *t, const Tensors *tangent, int operan
     const double *first_jump = (operand == THE_JUMP ? tangent : t)->vertices.jump;
     /* The sum is symmetric, so the change of one jump stands for that of each. */
     const double weight = (double)term->numerator / term->denominator * (operand == THE_JUMP ? term->lower : 1);
+    if (term->lower == 2 && term->upper == 0 && width == 1) { /* the LNA's only term, and most of a course's calls */
+        for (int e = group_begin(n, term->part, 0), end = group_end(n, term->part, 0); e < end; ++e)
+            if (n->derivative_channel[e] < n->noisy_channels)
+                add_jump_pairs(&t->vertices, first_jump, n->derivative_channel[e], weight, derivative + e, 1, out);
+        return;
+    }
     const double *values[MOST_DEGREE];
     Slice slices[MOST_DEGREE], *slice_of[MOST_DEGREE], *first = slices + term->n_factors;
     size_t entries = 1;
