@@ -171,3 +171,27 @@ def test_measured_data(name):
         0,
         1e-2,
     )
+
+
+def test_a_wide_linear_range_puts_no_estimate_on_its_bound():
+    result = kampen.fit(likelihood(), {"k": (0, 1e7), "d": (0, 1e5)}, starts=1)
+    assert_close(list(result.errors.values()), list(fitted().errors.values()), 0, 1e-2)
+
+
+def test_every_form_of_simulated_traces():
+    for data in (traces().to_dataset("species"), traces().sel(species="X")):
+        assert likelihood(data)() == likelihood()()
+
+
+def test_a_column_of_sizes_is_shown_and_is_never_overruled():
+    data = {"X": [50.0, 60.0], "size": [1.0, 2.0]}
+    assert "with size from the data" in repr(likelihood(data, cell=None))
+    with pytest.raises(kampen.ArgumentError, match="the size is given twice"):
+        likelihood(data, cell=None, size=3)
+
+
+def test_a_start_with_a_switch_on_a_time_of_the_data():
+    model = quick("=> X; piecewise(200, time > on, 50)\nX => ; X\nX = 50; on = 1")
+    data = kampen.simulate(model, 0.5 * np.arange(8), cells=50, start="steady", params={"on": 1.3})
+    result = kampen.fit(kampen.Likelihood(model, data, observe={"X": "X"}, order=0), {"on": (0, 3)}, starts=1)
+    assert abs(result.estimates["on"] - 1.3) < 3 * result.errors["on"] < 0.05

@@ -364,3 +364,10 @@ def test_the_filter_for_lone_cells_agrees_with_the_general_one(lengths, step, ch
     likelihood = kampen.Likelihood(model, data, observe=observe, noise=dict.fromkeys(channels, "e"), size=30, order=0)
     for noise in (0.1, 1e-5):
         assert_close(likelihood({"e": noise}), likelihood.with_gradient({"e": noise}, "e")[0], 0, 1e-10)
+
+
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_conserved_total_has_no_density(order):
+    data, observe = {"time": [0.0, 1.0], "y": [3.7, 3.7]}, {"y": "cytosol * T + nucleus * N"}
+    likelihood = kampen.Likelihood(cell(), data, observe=observe, size=30, order=order)
+    assert (likelihood({"k_in": np.linspace(0.3, 2, 40), "nucleus": 0.7}) == -np.inf).all()

@@ -40,6 +40,7 @@ def assert_is_clean(data):
     "content",
     [
         CLEAN,
+        CLEAN.replace("gfp\n", "gfp\n,min,a.u.\n"),
         CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.replace(",", "\t").replace("-", "\u2212").encode("utf-16"),
         "Experiment 7, time lapse\n\nwell,,reporter\n" + CLEAN + ",,\n2,1,NA\n2,1.5,\nsaved by hand,,\n",
@@ -48,7 +49,7 @@ def assert_is_clean(data):
         "Traces;;\n;control;control\ntime;1;2\n0;1,5;4\n0,5;2,25;5,5\n1;-3\n",
         workbook(["Title"], [], ["time", 1, 2], [0, 1.5, 4], [0.5, 2.25, "5.5"], [1, -3, "#N/A"], before=[["notes"]]),
     ],
-    ids=["clean", "german", "utf-16", "title", "unsorted", "columns", "german columns", "workbook"],
+    ids=["clean", "units", "german", "utf-16", "title", "unsorted", "columns", "german columns", "workbook"],
 )
 def test_every_form_gives_the_clean_result(tmp_path, content):
     assert_is_clean(read(tmp_path, content))
@@ -90,6 +91,9 @@ def test_columns_that_set_parameters(tmp_path):
         ("time,gpf,area\n0,1,5\n1,2,5\n", "no column 'gfp'; did you mean gpf"),
         ("time,c1,c2\n0,1,5\n1,2,5\n2,1,1\n1,3,4\n", "line 5: cell c1 has the time 1 twice"),
         ("cell,time,gfp,Dose\n1,0,1,5\n1,1,2,5\n", "column Dose, which sets no parameter; did you mean dose"),
+        ("cell,time,gfp,dose (uM)\n1,0,1,5\n1,1,2,5\n", "which sets no parameter; did you mean dose"),
+        ("TIME,c1,c2\n0,1,5\n", "no column 'time'; did you mean TIME"),
+        (workbook(["cell", "time", "gfp"], [1, 0, 2], [1, 1, "=C2*2"]), "the formula in C3 has no value yet"),
         ("cell,time,gfp,dose\n1,0,1,5\n1,1,2,6\n", "line 3: cell 1 has two values of dose"),
         ("cell,time,gfp,gfp\n1,0,1,5\n", "two columns named gfp"),
         ("cell,time,gfp\n1,0,NA\n", "no measured value"),
@@ -109,10 +113,17 @@ def test_faults_are_named_with_their_place(tmp_path, content, message):
 
 
 def test_what_is_guessed_is_said(tmp_path):
-    with pytest.warns(kampen.ModelWarning, match="Mean of .* looks like a summary"):
-        assert_is_clean(read(tmp_path, "time,c1,c2,Mean\n0,1.5,4,2\n0.5,2.25,5.5,3\n1,-3,,-3\n"))
+    with pytest.warns(kampen.ModelWarning, match="was left out: Mean, SD, Remarks"):
+        assert_is_clean(read(tmp_path, "time,c1,c2,Mean,SD,Remarks\n0,1.5,4,2,1\n0.5,2.25,5.5,3,1,dim\n1,-3,,-3\n"))
     with pytest.warns(kampen.ModelWarning, match="each of left, right was taken as a cell"):
         assert_is_clean(read(tmp_path, "time,left,right\n0,1.5,4\n0.5,2.25,5.5\n1,-3,\n"))
+    for content, message in (
+        ("time,ch1,ch2\n0,1,2\n1,3,4\n", "each of ch1, ch2 was taken as a cell"),
+        ("n,time,gfp\n1,0,1\n1,1,2\n2,0.1,3\n2,1.1,4\n", "one trace; if n tells cells apart"),
+        ("dose,0,5\ntime,c1,c2\n0,1,2\n1,3,4\n", "line 1: dose stands above the header"),
+    ):
+        with pytest.warns(kampen.ModelWarning, match=message):
+            read(tmp_path, content)
     with pytest.raises(kampen.ArgumentError, match="line 2: the time is -1, and a time course starts at 0"):
         read(tmp_path, CLEAN.replace("1,0,", "1,-1,"), needs_time=True)
     with pytest.raises(kampen.ArgumentError, match="data must be a DataFrame"):

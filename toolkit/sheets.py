@@ -208,6 +208,9 @@ def _below_header(columns: list[Texts], known: Collection[str], origin: str, row
     head = [list(row) for row in zip(*(column[: 4 * _HEAD_ROWS] for column in columns), strict=True)]
     if (start := _find_header(head, known)[1]) < 0:
         raise ArgumentError(f"{origin} is empty")
+    for line, (name, *values) in enumerate(head[:start], 1):
+        if name in known and name not in head[start] and any(map(_NUMBER.fullmatch, values)):
+            warn(f"{origin}, {row_word} {line}: {name} stands above the header, and so sets nothing", ModelWarning)
     is_kept = np.any([column != "" for column in columns], axis=0)
     is_kept &= np.fromiter((not cell.startswith("# ") for cell in columns[0]), bool)
     is_kept[: start + 1] = False
@@ -233,11 +236,27 @@ def _read_workbook(data: bytes, known: Collection[str], origin: str) -> Sheet:
                 fits[sheet.title] = _find_header(head, known)[0][0]
             title = max(fits, key=fits.__getitem__)
             rows = list(book[title].iter_rows(values_only=True))
+            unworked = _unworked_formula(data, book[title]) if any(None in row for row in rows) else None
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError, TypeError) as error:
         raise ArgumentError(f"{origin} is not an .xlsx workbook, or is damaged ({error})") from None
+    if unworked:
+        raise ArgumentError(f"{origin}: the formula in {unworked} has no value yet; open and save it in a spreadsheet")
     if others := [name for name, fit in fits.items() if fit == fits[title] > 0 and name != title]:
         warn(f"of {origin}, only the sheet {title} was read, and not {', '.join(others)}", ModelWarning)
     width = max(map(len, rows), default=0)
     _check_extent(len(rows), width, origin)
     columns = [_as_text(row[k] if k < len(row) else None for row in rows) for k in range(width)]
     return _below_header(columns, known, origin if len(fits) == 1 else f"{origin}, sheet {title}", "row", "")
+
+
+def _unworked_formula(data: bytes, values: Any) -> str | None:
+    """A program that writes formulas may not work them out. They would look like gaps."""
+    import openpyxl
+
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if not any(b"</f>" in archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+        return None
+    formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[values.title]
+    formulas.reset_dimensions()
+    pairs = (pair for rows in zip(formulas.rows, values.rows, strict=True) for pair in zip(*rows, strict=True))
+    return next((f.coordinate for f, x in pairs if f.data_type == "f" and x.value is None and x.data_type == "n"), None)

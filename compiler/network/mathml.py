@@ -139,7 +139,7 @@ def parse_formula(text: str, where: str) -> Written:
     settings.setParseUnits(False)
     tree = libsbml.parseL3FormulaWithSettings(text.replace("**", "^"), settings)
     if tree is None:
-        if product := re.search(r"(?<![\w.])([\d.]+) +([A-Za-z_]\w*)", text):
+        if product := re.search(r"(?<![\w.])([\d.]+(?:[eE][+-]?\d+)?+) *([A-Za-z_]\w*)", text):
             raise ModelError(f"{where} cannot be read: write {product[1]} * {product[2]}")
         raise ModelError(f"{where} cannot be read: {' '.join(libsbml.getLastParseL3Error().split()) or 'it is empty'}")
     return Translator(where, {}).translate(tree, {})

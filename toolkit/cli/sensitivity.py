@@ -119,7 +119,9 @@ def sensitivity(
     title = f"{call.title}, order {last}"
     print(f"{title}: d log(result) / d log(parameter), for {counted(len(names), 'parameter')}")
     content = {"order": last, "parameters": names, "values": at, **effects, "omega": grid, "spectrum_by_omega": curves}
-    deliver(output, rows, call.content | content, prints=plot is None)
+    deliver(output, rows, call.content | content)
+    if not output:
+        print("A spectrum's effect is the root mean square over the frequencies, and so has no sign.")
     if plot:
         from ..plots.sensitivity import plot_sensitivity
 

@@ -17,6 +17,7 @@ _DRAWS = 16  # rounds of those, while some start has found no likelihood
 _MEMORY = 30  # of L-BFGS-B; with so few parameters a long one costs nothing, and valleys are narrow
 _MOST_EVALUATIONS = 3000
 _MOST_RESTARTS = 12
+_NUDGE = 1e-8  # of a range: off a kink, such as a switch that lies exactly on a time of the data
 _NO_GAIN = 1e-5  # in the log-likelihood, from starting again
 
 
@@ -75,14 +76,19 @@ class _Objective:
         self.evaluations, self.best, self.height = 0, landscape.ranges.coordinates(start), -math.inf
         self.slope, self.origin, self.scale = np.zeros(len(start)), 0.0, 1.0
 
-    def look(self, point: Floats) -> tuple[float, Floats]:
+    def look(self, point: Floats, *, may_move: bool = True) -> tuple[float, Floats]:
         landscape = self._landscape
         values = landscape.ranges.values(point)
-        totals = self._problem.ask(landscape.rows(values[None]), landscape.places, cancel=self._cancel).totals[0]
+        answer = self._problem.ask(landscape.rows(values[None]), landscape.places, cancel=self._cancel)
         if self._cancel and self._cancel[0]:
             raise Cancelled
         self.evaluations += 1
-        height, slope = float(totals[0]), totals[1:] * landscape.ranges.slopes(values)
+        if may_move and self._problem.lacks_derivative(answer.outcomes[0, 0]):
+            low, high = map(landscape.ranges.coordinates, (landscape.ranges.low, landscape.ranges.high))
+            inward = np.where(2 * point < low + high, high - low, low - high)
+            unlike = np.sqrt(np.linspace(1, 2, len(point)))  # so that two switches part
+            return self.look(point + _NUDGE * unlike * inward, may_move=False)
+        height, slope = float(answer.totals[0, 0]), answer.totals[0, 1:] * landscape.ranges.slopes(values)
         if height > self.height:
             self.best, self.height, self.slope = point.copy(), height, slope
         return height, slope

@@ -14,7 +14,7 @@ from .measurements import Measurements
 
 AS_SNAPSHOTS, BY_FILTER, AS_DENSE_TRACES = range(3)
 MOST_DENSE = 5000  # observations of one cell; their covariance takes 200 MB, and an evaluation seconds
-_MOST_LISTED = {BY_FILTER: 64, AS_DENSE_TRACES: 1000}  # lags; interpolating takes about as many evaluations
+_MOST_LISTED = {BY_FILTER: 300, AS_DENSE_TRACES: 1000}  # lags; interpolating takes about as many evaluations
 _TIME_ROUNDING = 8 * np.finfo(float).eps  # of the latest time: lags that differ by less are the same
 _SHARED_SCHEDULE = 3  # times the longest cell's: so many times are still followed once for all
 _PADDING = 8

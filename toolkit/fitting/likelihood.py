@@ -70,7 +70,10 @@ class Likelihood:
                 "traces under a timed input, or from a start that is not stationary, have a likelihood only in the "
                 "linear noise approximation; ask for that with order=0 or --order 0"
             )
-        if size is None and core.has_assumed_size and not {"size", "Ω"} & set(measured.set_names):
+        sizes = [name for name in ("size", "Ω") if name in measured.set_names and name not in model.parameters]
+        if sizes and size is not None:
+            raise ArgumentError(f"the size is given twice, since the data have a column {sizes[0]}; drop one of them")
+        if size is None and core.has_assumed_size and not sizes:
             warn_of_assumed_size()
         size = model.size if size is None else _single("size", size, positive=True)
         settings = Settings(*formulas, start, size, order, units, is_timed)
@@ -143,7 +146,7 @@ class Likelihood:
     def _summary(self) -> str:
         kind = "traces" if self._problem.data.has_traces else "snapshots"
         cells, order = counted(self.cells, "cell"), self._problem.settings.order
-        return f"{self.observations:,} values in {kind} of {cells}, order {order}"
+        return f"{self.observations:,} values in {kind} of {cells}{self._problem.data.conditions_text}, order {order}"
 
     def __repr__(self) -> str:
         return f"<Likelihood of {self.model.name!r}: {self._summary()}>"

@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,10 @@ from ..sheets import SUMMARY, Sheet, is_label, read_sheet, sheet_of_frame
 _ALIKE = 0.6  # as difflib measures it: a name that may have been meant
 _MISSPELT = 0.85  # and one that can hardly be anything else
 _MOST_NAMES = 12
+_NO_CELL = re.compile(rf"{SUMMARY.pattern}|(median|s\.?d|s\.?e\.?m|std(ev)?|min|max|background|bg|blank|frame)\W*")
+_NO_CELLS_NAME = re.compile(r"(?i)(ch(an(nel)?)?)[ _]?\d+|\D+")
+_IDENTITY = re.compile(r"(?i)track|traj|trace|object|particle|label|roi|(^|[^a-z])id$")
+_UNIT = re.compile(r"(?i)[(\[]\D*[)\]]|m?s|sec(onds?)?|min(utes?)?|h(rs?|ours?)?|d(ays?)?")
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,11 @@ class Measurements:
     def has_traces(self) -> bool:
         return len(self.condition) < len(self.cell)
 
+    @property
+    def conditions_text(self) -> str:
+        """To follow a count of cells."""
+        return f", with {first_few(self.set_names, _MOST_NAMES)} from the data" * bool(self.set_names)
+
 
 @dataclass(frozen=True)
 class Names:
@@ -54,6 +64,9 @@ class Names:
 
 def read_measurements(data: Any, names: Names) -> Measurements:
     sheet = _as_sheet(data, names)
+    if names.time in sheet.header and len(sheet.lines) and _is_unit(sheet.columns[sheet.place_of(str(names.time))][0]):
+        has_number = any(not is_label(str(column[0])) and column[0] != "" for column in sheet.columns)
+        sheet = sheet.rows((np.arange(len(sheet.lines)) > 0) | has_number)
     if not len(sheet.lines):
         raise ArgumentError(f"{sheet.origin} has a header and no measurements")
     if names.time in names.channels or names.cell in (*names.channels, names.time or ""):
@@ -61,11 +74,18 @@ def read_measurements(data: Any, names: Names) -> Measurements:
     return _from_columns(sheet, names) if _has_cell_columns(sheet, names) else _from_rows(sheet, names)
 
 
+def _is_unit(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_UNIT.fullmatch(cell))
+
+
 def _as_sheet(data: Any, names: Names) -> Sheet:
     if isinstance(data, str | os.PathLike):
         return read_sheet(data, {*names.channels, *names.parameters, *filter(None, (names.time, names.cell))})
     if "species" in getattr(data, "dims", ()):  # as `simulate` gives them
-        data = data.to_dataset("species").to_dataframe()
+        data = data.to_dataset("species")
+    elif hasattr(data, "to_dataset") and "species" in data.coords:  # with one species selected
+        data = data.to_dataset(name=data.species.item())
+    data = data.to_dataframe() if hasattr(data, "data_vars") else data
     try:
         frame = pandas.DataFrame(data) if isinstance(data, Mapping) else data
     except ValueError as error:
@@ -112,22 +132,32 @@ def _with_values(sheet: Sheet, places: list[int]) -> Sheet:
     return sheet
 
 
+def _holds_only_text(sheet: Sheet, place: int) -> bool:
+    """Words, and not numbers that are badly written."""
+    column = sheet.columns[place]
+    return column.dtype == object and all(cell[:1].isalpha() for cell in column[~sheet.are_missing(place)])
+
+
 def _from_columns(sheet: Sheet, names: Names) -> Measurements:
     time = sheet.place_of(str(names.time))
     places = [k for k, name in enumerate(sheet.header) if k != time and name and not sheet.are_missing(k).all()]
     sheet.refuse_strays()
-    if summaries := [sheet.header[k] for k in places if SUMMARY.fullmatch(sheet.header[k])]:
+    if others := [k for k in places if _NO_CELL.fullmatch(sheet.header[k]) or _holds_only_text(sheet, k)]:
         warn(
-            f"the column {summaries[0]} of {sheet.origin} looks like a summary of the cells, and was left out",
+            f"of {sheet.origin}, what looks like a summary or a remark, and like no cell, was left out: "
+            f"{first_few([sheet.header[k] for k in others], _MOST_NAMES)}",
             ModelWarning,
         )
-    places = [k for k in places if sheet.header[k] not in summaries]
+    places = [k for k in places if k not in others]
     cells = [sheet.header[k] for k in places]
     if not cells or any(name in names.parameters or name in names.initial_values for name in cells):
         _column(sheet, names.channels[0])
-    if len({re.sub(r"[\d.]+", "", name) for name in cells}) > 1 or not re.search(r"\d", cells[0]):
+    stems = [re.sub(r"[\d.]+", "", name) for name in cells]
+    if len(counts := Counter(stems)) > 1 or _NO_CELLS_NAME.fullmatch(cells[0]):
+        odd_first = [cells[k] for k in sorted(range(len(cells)), key=lambda k: counts[stems[k]])]
         warn(
-            f"{sheet.origin} has no column {names.channels[0]}, so each of {first_few(cells, 4)} was taken as a cell",
+            f"{sheet.origin} has no column {names.channels[0]}, so each of {first_few(odd_first, 6)} "
+            "was taken as a cell",
             ModelWarning,
         )
     sheet = _with_values(sheet, places)
@@ -137,7 +167,15 @@ def _from_columns(sheet: Sheet, names: Names) -> Measurements:
     return _arranged(sheet, names, row, values, table[row, 0], cell, cells if names.cell else None, {})
 
 
+def _may_mean(column: str, parameter: str) -> bool:
+    """Misspelt, or followed by a unit."""
+    has_unit = re.fullmatch(rf"(?i){re.escape(parameter)}( *[(\[].*|[ _][munpµμ]?(m|g|mol)([ _/]*[muµμ]?l)?)", column)
+    return bool(has_unit) or _likeness(column, parameter) >= (_MISSPELT if len(parameter) > 3 else 1)
+
+
 def _from_rows(sheet: Sheet, names: Names) -> Measurements:
+    if names.time and names.time not in sheet.header and names.time.lower() in map(str.lower, sheet.header):
+        _column(sheet, names.time)
     channels = [_column(sheet, name) for name in names.channels]
     if sheet.delimiter == ",":  # with another, a number beyond the header is no split decimal
         beyond = max(k for k, name in enumerate(sheet.header) if name) + 1
@@ -155,7 +193,7 @@ def _from_rows(sheet: Sheet, names: Names) -> Measurements:
     cell, cell_names = _cells(sheet, names, times)
     settings = dict(zip(setters, table[:, len(channels) + len(time) :].T, strict=True))
     for name in others:
-        meant = [x for x in names.parameters if x != name and _likeness(name, x) >= (_MISSPELT if len(x) > 3 else 1)]
+        meant = [x for x in names.parameters if x != name and _may_mean(name, x)]
         if name in settings or not (meant or name in names.initial_values):
             continue
         if (column := _constant_in_cells(sheet, name, cell)) is None:
@@ -170,11 +208,26 @@ def _from_rows(sheet: Sheet, names: Names) -> Measurements:
     return _arranged(sheet, names, np.arange(len(cell)), table[:, : len(channels)], times, cell, cell_names, settings)
 
 
+def _may_name_cells(name: str, column: NDArray[Any]) -> bool:
+    labels, distinct = pandas.factorize(column)
+    is_in_blocks = np.count_nonzero(np.diff(labels)) == len(distinct) - 1
+    is_text = column.dtype == object and all(map(is_label, distinct))
+    return 1 < len(distinct) <= len(column) / 2 and bool(is_in_blocks or is_text or _IDENTITY.search(name))
+
+
 def _cells(sheet: Sheet, names: Names, times: Floats) -> tuple[NDArray[np.intp], list[str] | None]:
     if names.cell is None:
         return np.arange(len(times)), None
     is_plain = names.cell == "cell" and "cell" not in sheet.header and not _similar("cell", sheet.header)
     if is_plain and len(set(times)) == len(times):
+        for name, column in zip(sheet.header, sheet.columns, strict=True):
+            if name not in (*names.channels, *names.parameters) and _may_name_cells(name, column):
+                warn(
+                    f"{sheet.origin} has no column 'cell', so all its rows were taken as one trace; if {name} tells "
+                    f"cells apart, give cell={name!r} or --cell",
+                    ModelWarning,
+                )
+                break
         return np.zeros(len(times), np.intp), ["1"]
     place = _column(sheet, names.cell, ". If each row is a cell of its own, give cell=None or --snapshots")
     for row in np.flatnonzero(sheet.are_missing(place))[:1]:

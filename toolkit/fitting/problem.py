@@ -171,7 +171,8 @@ class Problem:
         self._refuse_set(sets.names)
         if lacking := [self.names.ids[place] for place in self._needed if place not in sets.names]:
             raise ArgumentError(
-                f"give a value for {first_few(lacking, 12)}, which the formulas hold and the model lacks"
+                f"give a value for {first_few(lacking, 12)}, which the formulas hold and the model lacks, in params "
+                "or with --set; in a fit, a range will do too"
             )
         rows = np.empty((sets.count, len(self._defaults)))
         rows[:] = self._defaults
@@ -249,10 +250,13 @@ class Problem:
     def readout(self, parameters: Floats) -> list[Floats]:
         return self._study.readout(parameters, len(self.data.channels), len(self.outputs))
 
+    def lacks_derivative(self, status: int) -> bool:
+        return bool(status and missing_derivative(self._core.kernel.status_names[status], None, None, None))
+
     def refuse_missing_derivative(self, answer: Answer, rows: Floats, places: list[int]) -> None:
         """A gradient of zeros beside a finite value would be a wrong number."""
         for index in np.flatnonzero(answer.outcomes[:, 0]) if places and answer.outcomes[:, 0].any() else ():
-            if missing_derivative(self._core.kernel.status_names[answer.outcomes[index, 0]], None, None, None):
+            if self.lacks_derivative(answer.outcomes[index, 0]):
                 own = Answer(answer.totals[index, None], answer.outcomes[index, None])
                 raise ArgumentError(self.reason(own, rows[index, None], places))
 

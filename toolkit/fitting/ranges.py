@@ -34,7 +34,8 @@ class Ranges:
         found = np.where(
             self.is_log, np.exp(np.where(self.is_log, coordinates, 0)), coordinates * (self.high - self.low)
         )
-        return np.clip(found, self.low, self.high)
+        found = np.where(coordinates <= self.coordinates(self.low), self.low, found)
+        return np.where(coordinates >= self.coordinates(self.high), self.high, np.clip(found, self.low, self.high))
 
     def slopes(self, values: Floats) -> Floats:
         """Of the values along their coordinates."""
@@ -78,6 +79,8 @@ def read_petab(path: PathLike) -> ParameterTable:
     for row, (name, flag, scale) in enumerate(
         zip(*map(texts, ("parameterId", "estimate", "parameterScale")), strict=True)
     ):
+        if not name:
+            raise ArgumentError(f"{sheet.where(row)}: parameterId is empty")
         if name in table.free or name in table.nominal:
             raise ArgumentError(f"{sheet.where(row)}: {name} is listed twice")
         if flag.lower() not in _FLAGS:

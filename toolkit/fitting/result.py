@@ -96,6 +96,7 @@ class Fit:
         about = self._about()
         size = "" if np.isnan(about["size"]) else f" at size {about['size']:g}"
         data = f"{about['observations']:,} values of {counted(about['cells'], 'cell')}"
+        data += problem_of(self.likelihood).data.conditions_text
         return printable(f"{self.likelihood.model.name}{size}, order {about['order']}, fitted to {data}")
 
     def _verdict(self) -> str:

@@ -15,7 +15,7 @@ from .likelihood import problem_of
 from .problem import Problem
 
 LEVEL = 0.95
-_ON_BOUND = 1e-4  # of a coordinate
+_ON_BOUND = 1e-2  # of a standard error with the others held, if that is under as much of a coordinate
 _FEWEST_CELLS = 10  # with fewer, or fewer than twice the parameters, the scores' own scatter is too poorly known
 _BLOCKS = 30  # in all, into which the traces are then cut
 _STEP = 0.02  # of a standard error with the others held, for the differences of the gradient
@@ -36,7 +36,9 @@ def measure_uncertainty(landscape: Landscape, values: Floats) -> Uncertainty:
     ranges, problem = landscape.ranges, problem_of(landscape.likelihood)
     point, slopes, row = ranges.coordinates(values), ranges.slopes(values), landscape.rows(values[None])
     gaps = np.array([point - ranges.coordinates(ranges.low), ranges.coordinates(ranges.high) - point])
-    is_inside = gaps.min(axis=0) > _ON_BOUND
+    expected = problem.information(row, landscape.places) * np.outer(slopes, slopes)
+    unit = 1 / np.sqrt(np.maximum(expected.diagonal(), _FLAT))
+    is_inside = gaps.min(axis=0) > _ON_BOUND * np.minimum(unit, _ON_BOUND)
     remarks = [
         f"{name} lies on its {('lower', 'upper')[side]} bound, {(ranges.low, ranges.high)[side][k]:g}, so it has no "
         "standard error, and those of the others take it as fixed there"
@@ -47,8 +49,7 @@ def measure_uncertainty(landscape: Landscape, values: Floats) -> Uncertainty:
     if not len(inside):
         return Uncertainty(covariance, np.nan, remarks)
     places, names = [landscape.places[k] for k in inside], [ranges.names[k] for k in inside]
-    expected = problem.information(row, places) * np.outer(slopes[inside], slopes[inside])
-    unit = 1 / np.sqrt(np.maximum(expected.diagonal(), _FLAT))
+    expected, unit = expected[np.ix_(inside, inside)], unit[inside]
     strength, directions = np.linalg.eigh(expected * np.outer(unit, unit))
     is_flat = strength < _FLAT
     basis = unit[:, None] * directions[:, ~is_flat]

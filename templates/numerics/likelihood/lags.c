@@ -5,6 +5,7 @@
 #define HALF_TURN 3.14159265358979323846
 #define SETTLED_SERIES 1e-11 /* of an entry's scale, in its last two coefficients; the next is far smaller */
 #define BESIDE_ROUNDING_OF_LAGS 100.0 /* times the rounding of a stiff model's rates, which no series gets below */
+#define LEAST_GAIN 8.0 /* from twice the pieces, or the error is noise; that of a series is divided by 1000 */
 #define PIECES_FOR_EACH_OCTAVE 4
 #define SPARE_PIECES 256 /* for the octaves in which an oscillation has many periods */
 
@@ -34,7 +35,6 @@ void begin_lags(Lags *t, const Study *study, LagFunction function, const void *c
     t->stride = in_packs(width);
     t->listed = TAKE(&arena, double, study->n_lags * t->stride);
     t->row = TAKE_ZEROS(&arena, double, t->stride);
-    t->place = 0;
     t->octaves = TAKE_ZEROS(&arena, Octave, count_octaves(study));
     t->first_octave = octave_of(study->shortest_lag);
     t->room = TAKE(&arena, double, count_nodes(study) * t->stride);
@@ -72,6 +72,7 @@ void fit_octave(Lags *t, Octave *octave, int exponent)
     octave->start = ldexp(1, exponent - (DBL_MAX_EXP - 1));
     octave->coefficients = t->room;
     octave->pieces = -1;
+    double error_before = HUGE_VAL;
     for (size_t pieces = 1; t->status == OK && pieces * LAG_NODES * t->stride <= (size_t)(t->end_of_room - t->room);
         pieces *= 2) {
         Arena scratch = t->scratch;
@@ -82,11 +83,13 @@ void fit_octave(Lags *t, Octave *octave, int exponent)
         t->status = t->function(t->context, pieces * LAG_NODES, lags, t->stride, t->room, scratch);
         for (size_t piece = 0; piece < pieces; ++piece)
             error = larger(error, to_coefficients(t, transform[0], t->room + piece * LAG_NODES * t->stride, scratch));
-        if (error < SETTLED_SERIES + BESIDE_ROUNDING_OF_LAGS * t->rounding) {
+        if (error < SETTLED_SERIES + BESIDE_ROUNDING_OF_LAGS * t->rounding ||
+            (error < BESIDE_ROUNDING_OF_LAGS * t->most_rounding && error > error_before / LEAST_GAIN)) {
             octave->pieces = (int)pieces;
             octave->per_lag = (double)pieces / octave->start;
             t->room += pieces * LAG_NODES * t->stride;
             return;
         }
+        error_before = error;
     }
 }

@@ -27,9 +27,8 @@ typedef struct {
     size_t stride; /* of a row: whole Packs */
     int n_scales;
     const double *scales; /* of a row's first entries, beside which their errors must be small */
-    double rounding; /* of the function, relative to those */
+    double rounding, most_rounding; /* of the function, relative to those: what is known, and what there may be */
     double *listed, *row;
-    size_t place; /* in the list, of the last lag */
     Octave *octaves;
     int first_octave, status;
     double *room, *end_of_room;
@@ -57,9 +56,12 @@ static INLINED int octave_of(double lag)
 static INLINED const double *listed_lag(Lags *t, double lag)
 {
     const double *lags = t->study->lags;
-    while (t->place > 0 && 2 * lag < lags[t->place - 1] + lags[t->place]) --t->place;
-    while (t->place + 1 < t->study->n_lags && 2 * lag > lags[t->place] + lags[t->place + 1]) ++t->place;
-    return t->listed + t->place * t->stride;
+    size_t first = 0;
+    for (size_t count = t->study->n_lags; count > 1; count -= count / 2) {
+        const size_t middle = first + count / 2;
+        first = 2 * lag > lags[middle - 1] + lags[middle] ? middle : first;
+    }
+    return t->listed + first * t->stride;
 }
 
 /* The row holds until the next call. A failure is left in the status. */

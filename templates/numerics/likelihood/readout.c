@@ -78,6 +78,12 @@ double *read_sights(const Evaluation *e, int variables, const double *outputs, A
     double *own = TAKE(&scratch, double, e->duals * r->channels * variables);
     dual_product(e->duals, r->channels, r->outputs, (size_t)variables, e->weight, (size_t)r->channels * r->outputs,
         outputs, (size_t)r->outputs * variables, own);
+    for (int k = 0; k < r->channels * variables; ++k) {
+        double gross = 0;
+        for (int slot = 0; slot < r->outputs; ++slot)
+            gross += fabs(e->weight[k / variables * r->outputs + slot] * outputs[slot * variables + k % variables]);
+        own[k] = unless_cancelled(own[k], gross);
+    }
     for (int d = 0; d < e->duals; ++d)
         for (int c = 0, next = variables; c < r->channels; ++c) {
             const int row = d * r->channels + c;

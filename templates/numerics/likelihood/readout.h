@@ -7,6 +7,7 @@
 #include "study.h"
 
 #define LOG_OF_TURN 1.8378770664093453 /* 2 pi */
+#define CANCELLED_SIGHT (8 * DBL_EPSILON)
 #define SINGULAR_SHARE 1e-13 /* of a variance: if earlier observations explain all but this, the rest is rounding */
 
 typedef struct Evaluation Evaluation;
@@ -53,6 +54,12 @@ SHARED double *read_sights(const Evaluation *e, int variables, const double *out
 
 /* The weight of entry k of the outputs' lists, or its tangent, on a variable whose covariance lacks the size. */
 SHARED double weight_on_noise(const Evaluation *e, const Set *set, const Direction *d, int output, int k);
+
+/* So that a conserved total has no noise at all. */
+static inline double unless_cancelled(double sum, double gross)
+{
+    return fabs(sum) <= CANCELLED_SIGHT * gross ? 0 : sum;
+}
 
 /* So that a failure names it. */
 static inline const Cohort *take_up(const Evaluation *e, const Cohort *cohort)

@@ -3,6 +3,7 @@
 #include "../gradient/slopes.h"
 #include "../interface/answer.h"
 #include "../interface/engine.h"
+#include "../steady/tolerances.h"
 #include "filter.h"
 #include "gaussian.h"
 #include "strands.h"
@@ -45,11 +46,19 @@ static int tabulate_correlations(
     return status;
 }
 
-/* The geometric mean of each two entries of a diagonal. */
-static void pair_scales(int n, const double *matrix, double *scales)
+/* The geometric mean of each two entries of a diagonal, to which some more may be added. */
+static void pair_scales(int n, const double *matrix, const double *more, double *scales)
 {
     for (int i = 0; i < n; ++i)
-        for (int j = 0; j < n; ++j) scales[i * n + j] = sqrt(fabs(matrix[i * n + i] * matrix[j * n + j]));
+        for (int j = 0; j < n; ++j)
+            scales[i * n + j] =
+                sqrt(fabs((matrix[i * n + i] + (more ? more[i] : 0)) * (matrix[j * n + j] + (more ? more[j] : 0))));
+}
+
+static void set_rounding(Lags *lags, const FixedPoint *point)
+{
+    lags->rounding = point->rounding;
+    lags->most_rounding = DBL_EPSILON * (point->is_stiff ? STIFF : point->stiffness);
 }
 
 static int add_dense(const Stationary *s, const double *means, const Cohort *cohort, const Cohort *end, Arena scratch)
@@ -65,10 +74,10 @@ static int add_dense(const Stationary *s, const double *means, const Cohort *coh
     read_covariances(e, 1, 0, outputs, covariances, scratch);
     if (moments.lags) {
         begin_lags(&lags, e->study, tabulate_correlations, s, width, scratch);
-        pair_scales(channels, covariances, scales);
+        pair_scales(channels, covariances, e->noise, scales);
         lags.scales = scales;
         lags.n_scales = channels * channels;
-        lags.rounding = s->tangents.prepared->point.rounding;
+        set_rounding(&lags, &s->tangents.prepared->point);
         status = lags.status;
     }
     for (; cohort < end && status == OK; ++cohort) status = add_gaussian(e, &moments, take_up(e, cohort), own);
@@ -79,10 +88,12 @@ static int add_dense(const Stationary *s, const double *means, const Cohort *coh
 static void add_on_variables(const FixedPoint *p, int species, double weight, double *row)
 {
     const State *s = &p->state;
-    for (int a = 0; a < p->live && !s->is_dead[species]; ++a)
-        row[a] += weight * p->scale[a] *
+    for (int a = 0; a < p->live && !s->is_dead[species]; ++a) {
+        const double term = weight * p->scale[a] *
             (s->place[species] >= 0 ? s->place[species] == a
                                     : s->link[(-1 - s->place[species]) * s->set->network->species + s->independent[a]]);
+        row[a] = unless_cancelled(row[a] + term, fabs(term));
+    }
 }
 
 /* Adds the Jacobian and the diffusion that these derivatives make. The jump of the first axis may be another. */
@@ -180,10 +191,10 @@ static int add_filtered(
     write_move(&process, NULL, covariance, start);
     begin_lags(&lags, e->study, tabulate_moves, &process, e->duals * move_length(size), scratch);
     for (int k = 0; k < size * size; ++k) scales[k] = 1;
-    pair_scales(size, start + size * size, scales + size * size);
+    pair_scales(size, start + size * size, NULL, scales + size * size);
     lags.scales = scales;
     lags.n_scales = 2 * size * size;
-    lags.rounding = s->tangents.prepared->point.rounding;
+    set_rounding(&lags, &s->tangents.prepared->point);
     int status = lags.status;
     while (cohort < end && status == OK) {
         status =

@@ -183,6 +183,7 @@ static int judge_eigenvalues(FixedPoint *p, double fastest, Arena scratch)
     }
     const int is_undamped = p->live > 0 && fabs(leading->value) <= UNDAMPED * leading->imaginary;
     if (p->slowest < -HIDDEN_RATE * fastest && !is_undamped) return UNSTABLE;
+    p->stiffness = fastest / p->slowest;
     p->is_stiff = !(fastest < STIFF * p->slowest);
     p->rounding = p->is_stiff ? DBL_EPSILON * rounding_gain(p, scratch) : 0;
     if (!(p->rounding < SINGULAR_ROUNDING) || (is_undamped && leading->imaginary == 0))

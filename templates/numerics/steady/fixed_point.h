@@ -16,6 +16,7 @@ typedef struct {
     Schur schur;
     int live; /* independent species that have not died out */
     double damping, slowest; /* the least -Re(eigenvalue) / |eigenvalue|, and the least -Re(eigenvalue) */
+    double stiffness; /* the fastest gross rate over that */
     int is_stiff;
     double rounding; /* for a stiff one, the relative error that the rounding of its rates alone may cause */
     int notes;
