@@ -22,7 +22,8 @@
 #define MODES_WORTH_DIAGONAL 8
 #define MILD_STIFFNESS 1e4 /* step x fastest rate */
 #define FAIR_CONDITION 100.0
-#define COLUMNS_AT_ONCE 5
+#define MANY_COLUMNS 10 /* of a product at once, with a register for each */
+#define FEW_COLUMNS 3
 #define MIDDLE_STAGE (RADAU_STAGES / 2)
 
 #define EACH_STAGE(l) AS_VECTOR for (int l = 0; l < RADAU_STAGES; ++l)
@@ -155,27 +156,26 @@ static INLINED void multiply_columns(
         UNROLLED for (int m = 0; m < width; ++m) EACH_PACK(l)
             store_pack(value[i * width + m].at + l, start[m] + load_pack(increment[m].at + l));
     EACH_PACK(l)
-    for (int i = 0, k = 0; i < species; ++i) {
-        Pack sum[COLUMNS_AT_ONCE];
-        UNROLLED for (int m = 0; m < width; ++m) sum[m] = spread(0);
-        for (; k < entries && row[k] == i; ++k)
-            UNROLLED for (int m = 0; m < width; ++m) sum[m] +=
-                load_pack(jacobian[k].at + l) * load_pack(value[column[k] * width + m].at + l);
-        UNROLLED for (int m = 0; m < width; ++m) store_pack(product[i * rest + e + m].at + l, sum[m]);
-    }
+        for (int i = 0, k = 0; i < species; ++i) {
+            Pack sum[MANY_COLUMNS];
+            UNROLLED for (int m = 0; m < width; ++m) sum[m] = spread(0);
+            for (; k < entries && row[k] == i; ++k) {
+                const Stages *own = value + (size_t)column[k] * width;
+                UNROLLED for (int m = 0; m < width; ++m) sum[m] +=
+                    load_pack(jacobian[k].at + l) * load_pack(own[m].at + l);
+            }
+            UNROLLED for (int m = 0; m < width; ++m) store_pack(product[i * rest + e + m].at + l, sum[m]);
+        }
 }
 
-/* The last columns overlap the ones before. */
 static void multiply_first_axis(const Collocation *c, const Unknown *u, Stages *product, Arena scratch)
 {
     const size_t rest = u->entries / (size_t)c->network->species;
-    Stages *value = TAKE(&scratch, Stages, c->network->species * (rest < COLUMNS_AT_ONCE ? 1 : COLUMNS_AT_ONCE));
-    if (rest < COLUMNS_AT_ONCE)
-        for (size_t e = 0; e < rest; ++e) multiply_columns(c, u, e, 1, product, value);
-    else
-        for (size_t e = 0; e < rest; e += COLUMNS_AT_ONCE)
-            multiply_columns(
-                c, u, e + COLUMNS_AT_ONCE < rest ? e : rest - COLUMNS_AT_ONCE, COLUMNS_AT_ONCE, product, value);
+    Stages *value = TAKE(&scratch, Stages, c->network->species * (rest < MANY_COLUMNS ? rest : MANY_COLUMNS));
+    size_t e = 0;
+    for (; e + MANY_COLUMNS <= rest; e += MANY_COLUMNS) multiply_columns(c, u, e, MANY_COLUMNS, product, value);
+    for (; e + FEW_COLUMNS <= rest; e += FEW_COLUMNS) multiply_columns(c, u, e, FEW_COLUMNS, product, value);
+    for (; e < rest; ++e) multiply_columns(c, u, e, 1, product, value);
 }
 
 /* The Jacobian acts on the first axis only. By symmetry, the other axes get the same with its indices moved. */
@@ -225,8 +225,8 @@ static void correct_by_newton(Collocation *c, Unknown *u, Arena scratch)
     add_lanes(1 / c->h, &radau_pole, &shift);
     for (size_t e = 0; e < u->entries; ++e)
         EACH_PACK(l)
-        store_pack(u->slope[e].at + l,
-            load_pack(u->slope[e].at + l) + stage_product(*radau_derivative, u->increment + e, l) * backward);
+            store_pack(u->slope[e].at + l,
+                load_pack(u->slope[e].at + l) + stage_product(*radau_derivative, u->increment + e, l) * backward);
     change_basis(c->basis, INTO_MODES, u->rank, RADAU_STAGES, (double *)u->slope, (double *)modes, scratch);
     for (size_t e = 0; e < count; ++e) {
         Lanes decoupled = {{0}, {0}};
@@ -248,50 +248,50 @@ typedef struct {
     Pack worst, sum; /* the sum shows a NaN */
 } Change;
 
-static INLINED void note_change(Change *change, const Stages *correction, double weight)
+/* Of the corrections that stand in place of some slopes. */
+static INLINED void note_changes(const Unknown *u, size_t from, size_t to, Change *change)
 {
-    EACH_PACK(l)
-    {
-        change->worst = highest(magnitude(load_pack(correction->at + l)) * weight, change->worst);
-        change->sum += load_pack(correction->at + l);
-    }
+    for (size_t e = from; e < to; ++e)
+        EACH_PACK(l) {
+            const Pack correction = load_pack(u->slope[e].at + l);
+            change->worst = highest(magnitude(correction) * weight_of(u, e), change->worst);
+            change->sum += correction;
+        }
 }
 
-/* Each entry is set together with its mirror image in the last two axes. */
-static INLINED void correct_plainly(size_t species, const Unknown *u, Change *change)
+/* A row from its diagonal on, and the mirror images, which are `stride` apart. Three short loops overlap better than
+ * one long one. */
+static INLINED void correct_row(const Unknown *u, size_t from, size_t to, size_t stride, Change *change)
 {
-    Stages *restrict increment = u->increment, *restrict slope = u->slope;
-    const size_t rows = u->rank > 1 ? species : 1;
-    for (size_t block = 0; block < u->entries; block += rows * species)
-        for (size_t i = 0, row = block; i < rows; ++i, row += species) {
-            for (size_t e = row + i; e < row + species; ++e)
-                EACH_PACK(l)
-                store_pack(slope[e].at + l, load_pack(slope[e].at + l) + u->decay * load_pack(increment[e].at + l));
-            for (size_t j = i, e = row + i; j < species; ++j, ++e) {
-                Stages correction, *mirror = increment + (rows > 1 ? block + j * species + i : e);
-                EACH_PACK(l)
-                {
-                    const Pack next = stage_product(*u->integral, slope + e, l);
-                    store_pack(correction.at + l, next - load_pack(increment[e].at + l));
-                    store_pack(increment[e].at + l, next);
-                    store_pack(mirror->at + l, next);
-                }
-                note_change(change, &correction, weight_of(u, e));
-            }
+    Stages *increment = u->increment, *slope = u->slope, *mirror = increment + from;
+    const double decay = u->decay;
+    for (size_t e = from; e < to; ++e)
+        EACH_PACK(l) store_pack(slope[e].at + l, load_pack(slope[e].at + l) + decay * load_pack(increment[e].at + l));
+    for (size_t e = from; e < to; ++e, mirror += stride) {
+        Pack next[RADAU_STAGES / PACK];
+        EACH_PACK(l) next[l / PACK] = stage_product(*u->integral, slope + e, l);
+        EACH_PACK(l) {
+            store_pack(slope[e].at + l, next[l / PACK] - load_pack(increment[e].at + l));
+            store_pack(increment[e].at + l, next[l / PACK]);
+            store_pack(mirror->at + l, next[l / PACK]);
         }
+    }
+    note_changes(u, from, to, change);
 }
 
 /* Returns the largest relative change, which is not finite if any is not. */
-static double apply_correction(const Collocation *c, const Unknown *u)
+static double apply_correction(const Collocation *c, const Unknown *unknown)
 {
+    const size_t species = (size_t)c->network->species;
+    const Unknown own = *unknown, *u = &own; /* so that no store can change it */
     Change change = {spread(0), spread(0)};
     double largest = 0;
-    if (u->is_implicit)
-        for (size_t e = 0; e < u->entries; ++e) {
-            add_stages(1, u->slope + e, u->increment + e);
-            note_change(&change, u->slope + e, weight_of(u, e));
-        }
-    else correct_plainly((size_t)c->network->species, u, &change);
+    if (u->is_implicit) {
+        add_stages(u->entries, u->slope, u->increment);
+        note_changes(u, 0, u->entries, &change);
+    } else
+        for (size_t row = 0, i = 0; row < u->entries; row += species, i = i + 1 < species ? i + 1 : 0)
+            correct_row(u, row + i, row + species, u->rank > 1 ? species : 1, &change);
     EACH_SET(lane) largest = larger(IN_LANE(change.worst, lane), largest);
     return anywhere(unless(are_finite(change.sum))) ? HUGE_VAL : largest;
 }
