@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .arguments import SIZE, Floats, Parameters, Sets, check_finite, keeps_going, thread_count
 from .artifact import ASSUMED_MOLE, Artifact
 from .breakdown import describe_breakdown
-from .diagnosis import Diagnostician, timed_error, warn, warn_of_assumed_size
+from .diagnosis import Diagnostician, is_ignored, timed_error, warn, warn_of_assumed_size
 from .errors import AccuracyWarning, ArgumentError
 from .gradient import Gradients, Wrt, refuse_missing, to_last_axis
 from .kernel import Flags, Kernel, Request, allocate
@@ -143,7 +143,7 @@ class Core:
                 check_finite(grid, "the grid of times or frequencies")
             breakdown = flags.notes.pop(self.kernel.constant("NOTE_BREAKDOWN"), None)
             self.diagnostician.act_on(flags, sets, request, raises=not is_lenient, is_by_name=species is not None)
-            if breakdown and watches:
+            if breakdown and watches and not is_ignored(AccuracyWarning):  # its text takes a second evaluation
                 self._warn_of_breakdown(_QUANTITIES[name].watched, self.ids(species), grid, order, sets, *breakdown)
         # Eigenvalues, and the rate equations in the model's units, are the same at any size.
         if (

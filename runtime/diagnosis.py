@@ -64,6 +64,12 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def is_ignored(category: type[Warning]) -> bool:
+    """Whether no such warning could be seen, whatever its text and place."""
+    first = next((own for own in warnings.filters if issubclass(category, own[2])), None)
+    return first is not None and first[0] == "ignore" and not (first[1] or first[3] or first[4])
+
+
 def warn_of_assumed_size() -> None:
     warn(
         f"{ASSUMED_MOLE}, so the size is Avogadro's number and the noise is next to nothing; if the amounts are in "

@@ -215,7 +215,7 @@ class Kernel:
                 parameters[place] = value
         flags = None
         if self._batch(workspace, single, *job, status, notes):
-            flags = _tally(0, np.array([status[0]]), np.array([notes[0]]))
+            flags = Flags({status[0]: (0, 1)} if status[0] else {}, dict.fromkeys(_bits_of(notes[0]), (0, 1)))
             flags.diagnosis = self.function("diagnose")(workspace)
         for place in values:
             if place != SIZE:
@@ -234,14 +234,17 @@ def _spans(count: int, threads: int) -> Iterator[tuple[int, int]]:
         start = stop
 
 
+def _bits_of(notes: int) -> list[int]:
+    return [1 << place for place in range(notes.bit_length()) if notes >> place & 1]
+
+
 def _tally(start: int, statuses: NDArray[Any], notes: NDArray[Any]) -> Flags:
     def first_and_count(is_flagged: NDArray[np.bool_]) -> tuple[int, int]:
         return start + int(is_flagged.argmax()), int(is_flagged.sum())
 
-    seen = int(np.bitwise_or.reduce(notes))
     return Flags(
         {status: first_and_count(statuses == status) for status in set(statuses[statuses != 0].tolist())},
-        {1 << bit: first_and_count(notes >> bit & 1 == 1) for bit in range(seen.bit_length()) if seen >> bit & 1},
+        {bit: first_and_count(notes & bit != 0) for bit in _bits_of(int(np.bitwise_or.reduce(notes)))},
     )
 
 

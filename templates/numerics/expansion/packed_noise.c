@@ -147,10 +147,7 @@ static Mask converge(Linearised *s, Mask moving, Pack *x, PackedApproach *approa
             approach->contraction = highest(approach->contraction, only(is_telling, step / (before + ROUNDED_STEP)));
         }
         moving &= (step < NEWTON_RANGE) & (approach->contraction <= WORST_CONTRACTION);
-        const Mask is_quadratic =
-            (step < QUADRATIC) & are_finite(before) & (step * step * step < DBL_EPSILON / 2 * before * before);
-        has_converged |=
-            moving & ((step < CONVERGED) | is_quadratic | ((step < ROUNDED_STEP) & (step > STALLED * before)));
+        has_converged |= moving & are_converged(step, before);
         moving &= unless(has_converged);
         before = step;
     }

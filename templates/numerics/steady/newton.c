@@ -54,13 +54,11 @@ int is_balanced(const State *s, Arena scratch)
     return 1;
 }
 
-/* Either the next step would be lost in rounding, or rounding already keeps the steps from shrinking. */
+/* A stiff network's rounding can stall longer steps too. */
 static int has_converged(const State *s, double step, double step_before, Arena scratch)
 {
-    if (step < CONVERGED) return 1;
-    if (step < QUADRATIC && is_finite(step_before) && step * step * step < DBL_EPSILON / 2 * step_before * step_before)
-        return 1;
-    return step < STALLED_STEP && step > STALLED * step_before && (step < ROUNDED_STEP || is_balanced(s, scratch));
+    return anywhere(are_converged(spread(step), spread(step_before))) ||
+        (step < STALLED_STEP && step > STALLED * step_before && is_balanced(s, scratch));
 }
 
 int newton(State *s, const double *floor, double range, Approach *approach, Arena scratch)
