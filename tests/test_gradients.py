@@ -216,3 +216,18 @@ def test_models_from_earlier_releases():
         kampen.load(ROOT / "tests" / "fixtures" / "brusselator-format-1.kampen").mean(wrt="a")
     model = kampen.load(ROOT / "tests" / "fixtures" / "bursts-format-2.kampen")
     assert_matches_differences(model.variance, {"b": model.parameters["b"], "size": 100}, ["b"])
+
+
+@pytest.mark.parametrize("units", ["model", "molecules"])
+@pytest.mark.parametrize("quantity", ["mean", "variance", "covariance"])
+def test_the_lna_of_a_batch_takes_a_fast_path_that_agrees(quantity, units):
+    """A single set takes the recursion. So does any along the mean of a burst."""
+    method, rates = getattr(cell(), quantity), np.geomspace(0.01, 1e8, 11)
+    names = [name for name in (*cell().parameters, "size") if name != "b"]
+    values = np.array([(cell().parameters | {"size": 30})[name] for name in names])
+    how = {"species": ["P", "T", "N"], "wrt": names, "size": 30, "order": 0, "units": units}
+    batch = method(params={"k_out": rates}, **how)
+    singles = np.array([method(params={"k_out": rate}, **how) for rate in rates])
+    whole = abs(method(["P", "T", "N"], params={"k_out": rates}, size=30, order=0, units=units))[..., None]
+    assert_close(batch * values, singles * values, whole, 1e-9)
+    assert (batch[0] != singles[0]).any()

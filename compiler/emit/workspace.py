@@ -7,6 +7,7 @@ from .radau import STAGES
 
 _PACK = 8  # doubles in the widest
 _PACKED_SPECIES = 32  # the most for which the linear noise approximation runs in packs
+_PACKED_SLOPES = 12  # and its gradient
 _TOGETHER = 8192  # entries of the largest tensor whose tangents share a solve
 _RECORD = 1100  # doubles, for the rows that are written at once
 _WAITING_EVENTS = 256
@@ -17,7 +18,7 @@ def workspace_bytes(plan: Plan, constants: int) -> int:
     species, channels, program = len(plan.process.species), len(plan.events), plan.expansion.program
     has_loop = plan.options.order > 0 and not plan.laws.is_linear
     search = len(plan.laws.free) + 70 * species + 3 * channels + 4 * len(plan.jacobian) + 3 * plan.elimination.entries
-    packed_noise = 9 * species**2 * (species <= _PACKED_SPECIES)
+    packed_noise = 10 * species**2 * (species <= _PACKED_SPECIES)
     rational = 2 * len(plan.rational.coefficients) + 2 * species**2 if plan.rational else 0
     packs = 2 * constants + search + packed_noise + rational
     fixed_point = len(plan.derivatives) + sum(1 + len(switch.slopes) for switch in plan.laws.switches) + 26 * species**2
@@ -56,6 +57,10 @@ def gradient_workspace_bytes(plan: Plan, course: CoursePlan | None, constants: l
     shared = _PACK * (constants[0] + 2 * len(plan.laws.free) + len(plan.derivatives) + 6 * species) + 12 * species**2
     shared += program.values_length + (SCRATCH_BUFFERS + 1) * widest + 9 * inputs + 200 * species
     each = constants[0] + program.values_length + 2 * inputs + _direction_length(plan)
+    if species <= _PACKED_SLOPES:
+        pairs = species * (species + 1) // 2
+        shared += _PACK * (pairs**2 + 2 * species**2 + len(plan.process.outputs))
+        each += _PACK * (constants[0] + pairs + species)
     if course:
         whole, program = course.whole, course.whole.expansion.program
         species, state = len(whole.process.species), len(whole.process.species) + 1 + len(whole.laws.holder.held)

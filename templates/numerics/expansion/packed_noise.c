@@ -21,8 +21,14 @@ typedef struct {
     Pack fastest, slowest; /* on the diagonal */
 } Linearised;
 
-void lay_out_packed_noise(PackedNoise *noise, const Network *n, Arena *arena)
+void lay_out_packed_noise(PackedNoise *noise, const Bundle *bundle, Arena *arena)
 {
+    const Network *n = bundle->network;
+    noise->bundle = bundle;
+    noise->unit = TAKE(arena, Pack, n->species);
+    noise->per_unit = TAKE(arena, Pack, n->species);
+    noise->matrix = TAKE(arena, Pack, n->species * n->species);
+    noise->restoring = TAKE(arena, Pack, n->species * n->species);
     noise->x = TAKE(arena, Pack, n->species);
     noise->covariance = TAKE(arena, Pack, n->species * n->species);
 }
@@ -213,10 +219,10 @@ Mask solve_packed_noise(PackedNoise *noise, const Survey *survey, Mask wanted, A
     s.bundle = survey->bundle;
     s.x = noise->x;
     s.is_dead = is_dead;
-    s.unit = TAKE(&scratch, Pack, species);
-    s.per_unit = TAKE(&scratch, Pack, species);
+    s.unit = noise->unit;
+    s.per_unit = noise->per_unit;
     s.drift = TAKE(&scratch, Pack, species);
-    s.matrix = TAKE(&scratch, Pack, species * species);
+    s.matrix = noise->matrix;
     s.laws = TAKE(&scratch, Pack, n->laws * (species + 1));
 
     wanted &= start_from(survey, noise->x, is_dead, &noise->has_dead);
@@ -235,9 +241,12 @@ Mask solve_packed_noise(PackedNoise *noise, const Survey *survey, Mask wanted, A
     const Pack terms = solve_lyapunov_packed(species, s.matrix, shift, wanted, MOST_DOUBLINGS, covariance, scratch);
     const Pack damping = least_damping(terms); /* times the shift, this bounds the slowest rate too */
     wanted &= s.fastest < WIDEST_SPAN * shift * damping;
+    noise->is_stiff = s.fastest > STIFF * approach.slowest;
+    memset(noise->restoring, 0, (size_t)species * species * sizeof *noise->restoring);
+    add_forbidden(&s, middling_rate(&s), noise->restoring);
     Mask is_answer = believed_lanes(survey, wanted, &approach, damping);
     if (anywhere(wanted & unless(is_answer))) {
-        add_forbidden(&s, middling_rate(&s), diffusion);
+        for (int k = 0; k < species * species; ++k) diffusion[k] += noise->restoring[k];
         is_answer |= believed_lanes(
             survey, wanted, &approach, damping_by_flux(species, s.matrix, covariance, diffusion, scratch));
     }

@@ -7,6 +7,7 @@
 #include "../interface/moments.h"
 #include "../linalg/dense.h"
 #include "adjoint.h"
+#include "packed_slopes.h"
 
 typedef struct {
     const Tangents *tangents;
@@ -298,10 +299,17 @@ static int add_gradient(const Substitute *self, Prepared *p, const Job *job, Are
     return status == OK ? add_slopes(&tangents, job, memory) : status;
 }
 
+static Mask write_gradients(const Substitute *self, const PackedNoise *noise, Mask wanted, const Job *jobs)
+{
+    const Gradient *g = (const Gradient *)self;
+    return write_packed_slopes(g->laws, g->wrt, noise, wanted, jobs, g->memory);
+}
+
 size_t gradient_in_workspace(const TangentLaws *laws, void *workspace, Arena memory, const Batch *batch, int quantity,
     const Request *request, const Wrt *wrt, size_t count, const double *grid, double *out)
 {
-    const Gradient g = {{(size_t)wrt->count, add_gradient}, laws, wrt, memory};
+    const int is_small = laws->network->species <= MOST_PACKED_SPECIES;
+    const Gradient g = {{(size_t)wrt->count, add_gradient, is_small ? write_gradients : NULL}, laws, wrt, memory};
     const int is_valid = is_valid_wrt(wrt, laws->network) && quantity != EIGENVALUES;
     return batch_in_workspace(
         laws->network, workspace, batch, quantity, is_valid ? request : NULL, count, grid, out, &g.substitute);

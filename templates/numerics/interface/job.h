@@ -16,11 +16,14 @@ typedef struct {
 
 typedef struct Job Job;
 struct Prepared;
+struct PackedNoise;
 
 /* Gives several results of the job's shape, one after the other, in place of the quantity itself. */
 typedef struct Substitute {
     size_t results;
     int (*add)(const struct Substitute *self, struct Prepared *p, const Job *job, Arena scratch);
+    /* NULL, or the same for the moments of a Pack of sets, in their first terms. Says where it has succeeded. */
+    Mask (*write_packed)(const struct Substitute *self, const struct PackedNoise *noise, Mask wanted, const Job *jobs);
 } Substitute;
 
 struct Job {

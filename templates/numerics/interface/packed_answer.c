@@ -8,8 +8,8 @@
 int suits_packs(const Network *n, const Job *job, int is_alone)
 {
     const int quantity = job->quantity, is_spectrum = quantity == SPECTRUM;
-    if (job->substitute || n->switches > 0 || n->species_is_signed || job->stride == 0 ||
-        (is_alone && n->species > TINY_NETWORK))
+    if (job->substitute && (!job->substitute->write_packed || is_spectrum || is_alone)) return 0;
+    if (n->switches > 0 || n->species_is_signed || job->stride == 0 || (is_alone && n->species > TINY_NETWORK))
         return 0;
     for (int slot = 0; slot < job->request.n_species;
         ++slot) /* a rule may be a conserved total, with exactly no noise */
@@ -17,12 +17,6 @@ int suits_packs(const Network *n, const Job *job, int is_alone)
     if (is_spectrum) return n->rational && n->laws == 0 && job->request.order <= 1;
     return (quantity == MEAN || quantity == VARIANCE || quantity == COVARIANCE) &&
         (job->request.order == 0 || n->is_linear);
-}
-
-static inline Pack packed_unit(const Bundle *b, const Job *job, int slot)
-{
-    return job->request.molecules ? b->constant[b->network->output_volume_at[output_at(job, slot)]] * b->size
-                                  : spread(1);
 }
 
 /* Entry i of the vector is at i x stride. */
@@ -35,6 +29,12 @@ static inline Pack project_packed(const Bundle *b, int output, const Pack *vecto
     return sum;
 }
 
+static inline Pack packed_mean(const PackedNoise *noise, int output)
+{
+    const Bundle *b = noise->bundle;
+    return b->constant[b->network->output_offset_at[output]] + project_packed(b, output, noise->x, 1);
+}
+
 static inline Pack packed_covariance(const Bundle *b, const Pack *covariance, int first, int second)
 {
     const Network *n = b->network;
@@ -45,27 +45,17 @@ static inline Pack packed_covariance(const Bundle *b, const Pack *covariance, in
     return sum;
 }
 
-/* Says where the value is finite. */
-static inline Mask deal_out(const Job *jobs, Mask wanted, size_t at, Pack value)
+/* Says where they are finite. */
+static Mask deal_moments(const PackedNoise *noise, Mask wanted, const Job *jobs)
 {
-    UNROLLED EACH_SET(lane) if (IN_LANE(wanted, lane)) jobs[lane].out[at] = IN_LANE(value, lane);
-    return are_finite(value);
-}
-
-static Mask write_moments(const Bundle *b, const PackedNoise *noise, Mask wanted, const Job *jobs, int *notes)
-{
-    const Network *n = b->network;
+    const Bundle *b = noise->bundle;
     const size_t slots = (size_t)jobs->request.n_species;
     const Pack per_size = 1 / b->size;
     Mask is_plain = wanted;
-    int any_unsteady = 0;
     for (size_t i = 0; i < slots; ++i) {
         const int output = output_at(jobs, (int)i);
-        const Pack offset = b->constant[n->output_offset_at[output]], unit = packed_unit(b, jobs, (int)i);
-        const Pack mean = offset + project_packed(b, output, noise->x, 1);
-        if (n->output_is_steady[output]) is_plain &= mean >= 0;
-        else any_unsteady = 1;
-        if (jobs->quantity == MEAN) is_plain &= deal_out(jobs, wanted, i, mean * unit);
+        const Pack unit = packed_unit(b, jobs, (int)i);
+        if (jobs->quantity == MEAN) is_plain &= deal_out(jobs, wanted, i, packed_mean(noise, output) * unit);
         if (jobs->quantity == VARIANCE)
             is_plain &= deal_out(
                 jobs, wanted, i, per_size * unit * unit * packed_covariance(b, noise->covariance, output, output));
@@ -76,10 +66,23 @@ static Mask write_moments(const Bundle *b, const PackedNoise *noise, Mask wanted
             if (j > i) deal_out(jobs, wanted, j * slots + i, value);
         }
     }
+    return is_plain;
+}
+
+static Mask write_moments(const PackedNoise *noise, Mask wanted, const Job *jobs, int *notes)
+{
+    const Network *n = noise->bundle->network;
+    const Substitute *other = jobs->substitute;
+    Mask is_plain = other ? other->write_packed(other, noise, wanted, jobs) : deal_moments(noise, wanted, jobs);
+    int any_unsteady = 0;
+    for (int slot = 0; slot < jobs->request.n_species; ++slot)
+        if (n->output_is_steady[output_at(jobs, slot)]) is_plain &= packed_mean(noise, output_at(jobs, slot)) >= 0;
+        else any_unsteady = 1;
     EACH_SET(lane) {
         if (!IN_LANE(is_plain, lane)) continue;
         notes[lane] = (IN_LANE(noise->has_dead, lane) ? NOTE_EXTINCT : 0) | (any_unsteady ? NOTE_UNSTEADY : 0);
-        if (jobs->request.terms) clear(jobs[lane].out + jobs->stride, result_length(jobs) - jobs->stride);
+        for (size_t at = 0; jobs->request.terms && at < result_length(jobs); at += one_result(jobs))
+            clear(jobs[lane].out + at + jobs->stride, one_result(jobs) - jobs->stride);
         for (int slot = 0; any_unsteady && slot < jobs->request.n_species; ++slot)
             if (!n->output_is_steady[output_at(jobs, slot)]) blank_slot(jobs + lane, slot);
     }
@@ -119,25 +122,25 @@ static Mask answer_at_roots(
     if (jobs->quantity == SPECTRUM) return write_spectra(b, input.x, wanted, believed, jobs, notes, scratch);
     b->network->rational->covariance(&input, noise->covariance, &verdict);
     noise->has_dead = everywhere(0);
-    return write_moments(b, noise, wanted & verdict.is_trusted & (believed | verdict.is_well_damped), jobs, notes);
+    return write_moments(noise, wanted & verdict.is_trusted & (believed | verdict.is_well_damped), jobs, notes);
 }
 
 Mask answer_in_packs(const Survey *survey, Mask wanted, const Job *jobs, int *notes, Arena scratch)
 {
     const Network *n = survey->bundle->network;
     const int is_spectrum = jobs->quantity == SPECTRUM;
-    const int has_kernel = n->rational && (is_spectrum || n->rational->covariance);
+    const int has_kernel = n->rational && !jobs->substitute && (is_spectrum || n->rational->covariance);
     Mask is_answered = everywhere(0);
     PackedNoise noise;
     if (!has_kernel && !suits_packed_noise(n)) return is_answered;
-    lay_out_packed_noise(&noise, n, &scratch);
+    lay_out_packed_noise(&noise, survey->bundle, &scratch);
     if (has_kernel && anywhere(wanted & survey->is_root))
         is_answered = answer_at_roots(survey, wanted & survey->is_root, &noise, jobs, notes, scratch);
     wanted &= unless(is_answered);
     if (!suits_packed_noise(n) || !anywhere(wanted)) return is_answered;
     wanted = solve_packed_noise(&noise, survey, wanted, scratch);
     if (!anywhere(wanted)) return is_answered;
-    if (!is_spectrum) return is_answered | write_moments(survey->bundle, &noise, wanted, jobs, notes);
+    if (!is_spectrum) return is_answered | write_moments(&noise, wanted, jobs, notes);
     return is_answered |
         write_spectra(survey->bundle, noise.x, wanted & unless(noise.has_dead), wanted, jobs, notes, scratch);
 }
