@@ -63,9 +63,9 @@ class Kernel:
         free = [parameter for parameter in description["parameters"] if not parameter["is_fixed"]]
         self.defaults = [FROM_FORMULA if parameter["formula"] else parameter["value"] for parameter in free]
         self._size = description["size"]
-        self._set_flops = description["cost"]["static_flops"] + (0 if description["has_closed_form"] else _SEARCH_FLOPS)
-        self._row_flops = description["cost"]["frequency_flops"]
-        self._work = 1 if directions is None else 3 + 3 * directions  # beside that of the values
+        cost, work = description["cost"], 1 if directions is None else 3 + 3 * directions  # a set is searched for once
+        self._set_flops = work * cost["static_flops"] + (0 if description["has_closed_form"] else _SEARCH_FLOPS)
+        self._row_flops = work * cost["frequency_flops"]
         self.workspace_bytes = (
             self.function("workspace_size")()
             if directions is None
@@ -166,7 +166,7 @@ class Kernel:
         """Fill `out`, set by set. `effort` is the cost of a row of the grid, relative to a frequency of a spectrum.
         With each set's steady state in `states`, none is searched for."""
         from_buffer, doubles = self.ffi.from_buffer, self._doubles
-        flops = self._work * sets.count * (self._set_flops + effort * count * request.n_species * self._row_flops)
+        flops = sets.count * (self._set_flops + effort * count * request.n_species * self._row_flops)
         grid_pointer = self.ffi.NULL if grid is None else from_buffer(doubles, grid)
         if not sets.arrays and flops < _INLINE_FLOPS and outcomes is None:
             return self._evaluate_one(
