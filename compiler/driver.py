@@ -7,9 +7,9 @@ from ..runtime.artifact import Artifact
 from ..runtime.errors import ModelError
 from . import limits
 from .emit.description import describe_course, describe_plan
+from .emit.engine import pasted
 from .emit.simulator import emit_simulator
 from .emit.source import emit_model
-from .emit.text import render
 from .kinetics.passive import stationary_process
 from .kinetics.readout import Given, with_readout
 from .network.network import Network
@@ -34,7 +34,9 @@ def _next_order(network: Network, options: Options) -> Artifact:
 
 
 def _simulator(network: Network, options: Options) -> Artifact:
-    return Artifact({}, render("simulator.h"), emit_simulator(RateLaws(stationary_process(network, options))))
+    return Artifact(
+        {}, pasted("simulation/simulator.h"), emit_simulator(RateLaws(stationary_process(network, options)))
+    )
 
 
 def _course(network: Network, options: Options, *, has_gradients: bool = False) -> Artifact:

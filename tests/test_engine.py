@@ -20,8 +20,7 @@ STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Werror")
 
 @pytest.mark.parametrize("stage", STAGES)
 def test_each_file_compiles_alone_and_includes_no_later_stage(stage):
-    # The stationary simulator is pasted after one network's own dimensions, and has no header.
-    files = sorted(file for file in (NUMERICS / stage).iterdir() if file.name != "gillespie.c")
+    files = sorted((NUMERICS / stage).iterdir())
     run("cc", *STRICT, "-fsyntax-only", "-include", "stddef.h", "-x", "c", *files)
     included = {name for file in files for name in re.findall(r'#include "\.\./(\w+)/', file.read_text())}
     assert included <= set(STAGES[: STAGES.index(stage)])

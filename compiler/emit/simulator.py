@@ -66,6 +66,7 @@ def emit_simulator(laws: RateLaws) -> str:
         engine=engine_for("base/elementary.h", "simulation/chance.h"),
         bursts=len(bursts),
         burst_table=Printer().statements(rows, ["parameter", "table"]),
+        needs=pasted("simulation/gillespie.h"),
         gillespie=pasted("simulation/gillespie.c"),
         channels=len(events),
         constants=len(constants),

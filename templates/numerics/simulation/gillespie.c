@@ -1,4 +1,4 @@
-/* ---- Gillespie's direct method ---- */
+#include "gillespie.h"
 
 #define DRAWS 256 /* random numbers are made in blocks, away from the chain of events */
 

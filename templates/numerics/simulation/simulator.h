@@ -1,4 +1,8 @@
 /* The exact process of a network, in molecules. This interface is private to kampen's Python side. */
+#ifndef KAMPEN_SIMULATOR_H
+#define KAMPEN_SIMULATOR_H
+
+#include "../base/platform.h"
 
 /* ---- Types and functions, the same for every model ---- */
 
@@ -36,3 +40,5 @@ int simulator_simulate(const double *parameters, double size, simulator_run *run
     double *averages, double *states);
 
 /* ---- End of the types and functions ---- */
+
+#endif
