@@ -144,7 +144,7 @@ def _moments(
 
 def _autocorrelation(time: Floats, cell: NDArray[np.intp], deviations: Floats) -> tuple[Floats, Floats, Floats] | None:
     """From pairs that are some rows apart, in bins of the usual step, up to where it has faded."""
-    time, cell, deviations = (array[:_MOST_PAIRED] for array in (time, cell, deviations))
+    time, cell, deviations = time[:_MOST_PAIRED], cell[:_MOST_PAIRED], deviations[:_MOST_PAIRED]
     steps, variance = np.diff(time)[np.diff(cell) == 0], np.mean(deviations**2)
     if not len(steps) or not variance:
         return None
