@@ -376,3 +376,21 @@ def test_a_model_of_rate_rules_alone():
     model = quick("x' = y\ny' = -x\nx = 1; y = 0")
     assert_close(model.time_course(2.0).mean, [np.cos(2), -np.sin(2)], 0, 1e-7)
     assert_close(kampen.simulate(model, [2.0]).values.ravel(), [np.cos(2), -np.sin(2)], 0, 1e-5)
+
+
+def test_an_absent_species_that_could_invade_adds_nothing():
+    model = quick(
+        "S + I => 2 I; b * S * I\nI => R; I / 2\nS -> R; f * S - f * R\nR -> Q; R - 2 * Q\n"
+        "b = 10; f = 30; S = 1; R = 0; I = 0; Q = 0"
+    )
+    course = model.time_course(30, params={"f": np.geomspace(1, 1e4, 20)}, size=1000)
+    shares = np.array([{"S": 0.4, "I": 0, "R": 0.4, "Q": 0.2}[name] for name in model.species])
+    assert_close(course.variance, np.tile(shares * (1 - shares) / 1000, (20, 1)), 0, 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:from time", "ignore:reaction _J1 is one-way")
+def test_a_kink_is_seen_wherever_it_falls_in_a_step():
+    model, k = quick("=> X; k\nX => ; piecewise(3 * (X - 1), X > 1, 0)\nk = 1; X = 0"), np.linspace(0.5, 2, 500)
+    left = np.exp(-3 * (2.5 - 1 / k))
+    exact = left**2 + k / 3 * (1 - left)
+    assert_close(model.time_course(2.5, "X", params={"k": k}, order=0).variance, exact, 0, 1e-5)

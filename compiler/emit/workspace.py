@@ -7,7 +7,7 @@ from .radau import STAGES
 
 _PACK = 8  # doubles in the widest
 _PACKED_SPECIES = 32  # the most for which the linear noise approximation runs in packs
-_PACKED_SLOPES = 12  # and its gradient
+_PACKED_SLOPES = 12  # and its gradient, as gradient/packed_slopes.h has it
 _TOGETHER = 8192  # entries of the largest tensor whose tangents share a solve
 _RECORD = 1100  # doubles, for the rows that are written at once
 _WAITING_EVENTS = 256
@@ -39,7 +39,7 @@ def course_workspace_bytes(course: CoursePlan, constants: int) -> int:
     packs = 2 * constants + len(plan.laws.free) + 2 * state + 2 * len(plan.jacobian) + species
     stages = (STAGES + 1) * (program.values_length + len(plan.derivatives) + state)
     unknown = (1 + 3 * STAGES + 3 * 2 * STAGES) * program.scratch_length
-    matrices = 20 * species**2 + 60 * species + sum(1 + len(s.slopes) for s in plan.laws.switches)
+    matrices = 20 * species**2 + 60 * species + 2 * sum(1 + len(s.slopes) for s in plan.laws.switches)
     return (
         8 * (_PACK * packs + constants + len(plan.laws.free) + clock + stages + unknown + matrices + _RECORD)
         + _OVERHEAD

@@ -215,12 +215,50 @@ static INLINED double weight_of(const Unknown *u, size_t e)
     return 1 / (u->allowance[e] + larger(fabs(u->start[e]), fabs(u->start[e] + u->increment[e].at[RADAU_STAGES - 1])));
 }
 
+static int is_still_zero(const Unknown *u, size_t first, size_t count)
+{
+    for (size_t e = first; e < first + count; ++e) {
+        int is_zero = u->start[e] == 0;
+        for (int l = 0; l < RADAU_STAGES && is_zero; ++l)
+            is_zero = u->increment[e].at[l] == 0 && u->slope[e].at[l] == 0;
+        if (!is_zero) return 0;
+    }
+    return 1;
+}
+
+/* The species along which the tensor is exactly zero, and which no other feeds. Returns how many there are. */
+static int find_silent(const Collocation *c, const Unknown *u, int *is_silent)
+{
+    const Network *n = c->network;
+    const size_t rest = u->entries / (size_t)n->species;
+    int count = 0;
+    for (int i = 0; i < n->species; ++i) count += is_silent[i] = is_still_zero(u, i * rest, rest);
+    for (int before = 0; count > 0 && count != before;) {
+        before = count;
+        for (int k = 0; k < n->jacobian_entries; ++k)
+            if (is_silent[n->jacobian_row[k]] && !is_silent[n->jacobian_column[k]] &&
+                c->jacobian[k].at[MIDDLE_STAGE] != 0)
+                is_silent[n->jacobian_row[k]] = 0, --count;
+    }
+    return count;
+}
+
+/* A change of basis leaves rounding along them, which would grow if an absent species could invade. */
+static void keep_silent(size_t species, const int *is_silent, const Unknown *u)
+{
+    for (size_t after = 1, axis = 0; axis < (size_t)u->rank; ++axis, after *= species)
+        for (size_t first = 0, i = 0; first < u->entries; first += after, i = i + 1 < species ? i + 1 : 0)
+            if (is_silent[i]) memset(u->slope + first, 0, after * sizeof *u->slope);
+}
+
 /* Leaves the correction in place of the slope. The basis is changed while the stages are still real. */
 static void correct_by_newton(Collocation *c, Unknown *u, Arena scratch)
 {
     const size_t count = raised((size_t)c->basis->modes, u->rank);
     Lanes *wide = TAKE(&scratch, Lanes, count), shift = {{0}, {0}};
     Stages *modes = TAKE(&scratch, Stages, u->entries);
+    int *is_silent = TAKE(&scratch, int, c->network->species);
+    const int silent = find_silent(c, u, is_silent);
     const double backward = -1 / c->h;
     add_lanes(1 / c->h, &radau_pole, &shift);
     for (size_t e = 0; e < u->entries; ++e)
@@ -241,6 +279,7 @@ static void correct_by_newton(Collocation *c, Unknown *u, Arena scratch)
         modes[e] = coupled;
     }
     change_basis(c->basis, FROM_MODES, u->rank, RADAU_STAGES, (double *)modes, (double *)u->slope, scratch);
+    if (silent > 0) keep_silent((size_t)c->network->species, is_silent, u);
 }
 
 /* Of an iteration, relative to the entries. */

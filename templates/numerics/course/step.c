@@ -8,6 +8,7 @@
 #define SUNK 1e-2 /* of a floor: errors are then a hundred tolerances of the species itself */
 #define REGROWN 30.0 /* a factor by which such a species has multiplied itself, and its error too */
 #define SELF_MADE 0.5 /* of its growth, at least, comes from other such species */
+#define HIDDEN_KINK 1e4 /* tolerances: the error that stands for one, and cuts the step to a quarter */
 #define NO_AMOUNT 1e-100
 #define FRESH_JACOBIAN 2 /* iterations, after which the middle of the step is known well enough for its Jacobian */
 #define NEGLIGIBLE_FLUX 1e-12 /* of the largest rate */
@@ -220,12 +221,31 @@ double first_course_step(Stepper *s, double most, Arena scratch)
     return is_finite(s->collocation.fastest) ? smaller(most, 1 / s->collocation.fastest) : most;
 }
 
+/* Whether a law changes branch before the first stage, where the step's polynomial cannot show it. */
+static int hides_kink(const Stepper *s, Arena scratch)
+{
+    const Network *n = s->network;
+    if (n->switches == 0) return 0;
+    const int length = n->switches + n->switch_species.start[n->switches];
+    double *now = TAKE(&scratch, double, 2 * length), *soon = now + length;
+    n->measure_switches(s->clock->set.constant, s->clock->x, now);
+    n->measure_switches(s->clock->set.constant, s->track.stage_x[0], soon);
+    for (int w = 0; w < n->switches; ++w) {
+        const int at = w + n->switch_species.start[w];
+        double scale = 0;
+        EACH_ENTRY(k, n->switch_species, w) scale += fabs(now[w + 1 + k]) * s->size[n->switch_species.item[k]];
+        if (now[at] * soon[at] < 0 && fabs(now[at]) > s->collocation.tolerance * scale) return 1;
+    }
+    return 0;
+}
+
 double attempt_step(Stepper *s, double h, double most_error, Arena scratch)
 {
     s->collocation.h = h;
     s->rounding = s->iterations = 0;
     s->undefined = -1;
     double error = step_species(s, scratch);
+    if (error < HIDDEN_KINK && hides_kink(s, scratch)) error = HIDDEN_KINK;
     if (error <= most_error && (s->undefined = differentiate_stages(s, 0)) >= 0) return HUGE_VAL;
     for (int number = 0; number < s->network->tensors && error <= most_error; ++number)
         if (is_needed(s, number)) error = larger(error, step_in_time(s, number, scratch));
