@@ -179,7 +179,7 @@ def test_a_wide_linear_range_puts_no_estimate_on_its_bound():
 
 
 def test_every_form_of_simulated_traces():
-    for data in (traces().to_dataset("species"), traces().sel(species="X")):
+    for data in (traces().to_dataset("species"), traces().sel(species="X"), traces().sum("species").rename("X")):
         assert likelihood(data)() == likelihood()()
 
 

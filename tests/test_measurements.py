@@ -45,11 +45,12 @@ def assert_is_clean(data):
         CLEAN.replace(",", "\t").replace("-", "\u2212").encode("utf-16"),
         "Experiment 7, time lapse\n\nwell,,reporter\n" + CLEAN + ",,\n2,1,NA\n2,1.5,\nsaved by hand,,\n",
         "gfp, note, time ,cell,X\n5.5,late,0.5,b,7\n-3,,1,a,2\n4,,0,b,1\n1.5,first,0,a,3\n2.25,,0.5,a,4\n",
+        workbook(["made", "=TODAY()"], ["time", 1, 2], [0, 1.5, 4], [0.5, 2.25, 5.5], [1, -3]),
         "time,cell 1,cell 2\n0.5,2.25,5.5\n0,1.5,4\n1,-3,NaN\n,,\n",
         "Traces;;\n;control;control\ntime;1;2\n0;1,5;4\n0,5;2,25;5,5\n1;-3\n",
         workbook(["Title"], [], ["time", 1, 2], [0, 1.5, 4], [0.5, 2.25, "5.5"], [1, -3, "#N/A"], before=[["notes"]]),
     ],
-    ids=["clean", "units", "german", "utf-16", "title", "unsorted", "columns", "german columns", "workbook"],
+    ids=["clean", "units", "german", "utf-16", "title", "unsorted", "dated", "columns", "german columns", "workbook"],
 )
 def test_every_form_gives_the_clean_result(tmp_path, content):
     assert_is_clean(read(tmp_path, content))
@@ -73,6 +74,7 @@ def test_frames():
 def test_columns_that_set_parameters(tmp_path):
     data = read(tmp_path, "cell,time,gfp,dose,X\n1,0,1,5,2\n1,1,1,5,2\n2,0,1,0,2\n3,0,1,5,2\n")
     assert data.set_names == ["dose", "X"] and data.conditions[data.condition].tolist() == [[5, 2], [0, 2], [5, 2]]
+    assert read(tmp_path, "cell,time,gfp,dose,dose (nM),b_mm\n1,0,1,5,50,2\n1,1,1,5,50,2\n").set_names == ["dose"]
     assert read(tmp_path, "gfp,X\n1,5\n2,6\n", cell=None).set_names == []
 
 
@@ -93,7 +95,10 @@ def test_columns_that_set_parameters(tmp_path):
         ("cell,time,gfp,Dose\n1,0,1,5\n1,1,2,5\n", "column Dose, which sets no parameter; did you mean dose"),
         ("cell,time,gfp,dose (uM)\n1,0,1,5\n1,1,2,5\n", "which sets no parameter; did you mean dose"),
         ("TIME,c1,c2\n0,1,5\n", "no column 'time'; did you mean TIME"),
-        (workbook(["cell", "time", "gfp"], [1, 0, 2], [1, 1, "=C2*2"]), "the formula in C3 has no value yet"),
+        (
+            workbook(["cell", "time", "gfp"], [1, 0, 2], [1, 1, "=C2*2"]),
+            "row 3: gfp is .*, a formula that has no value yet",
+        ),
         ("cell,time,gfp,dose\n1,0,1,5\n1,1,2,6\n", "line 3: cell 1 has two values of dose"),
         ("cell,time,gfp,gfp\n1,0,1,5\n", "two columns named gfp"),
         ("cell,time,gfp\n1,0,NA\n", "no measured value"),

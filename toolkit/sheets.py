@@ -51,6 +51,8 @@ def _fault(cell: str) -> str:
         return f"is {cell!r}, which marks a missing value, and it needs one"
     if _GROUPED.fullmatch(cell):
         return f"is {cell!r}; write a plain number, without thousands separators"
+    if cell.startswith("="):
+        return f"is {cell!r}, a formula that has no value yet; open and save the file in a spreadsheet"
     if cell.startswith("#"):
         return f"is {cell!r}, which is a spreadsheet's error; mend the formula there"
     if cell.lower().lstrip("+-") in ("inf", "infinity", "∞") or _NUMBER.fullmatch(cell):
@@ -236,11 +238,10 @@ def _read_workbook(data: bytes, known: Collection[str], origin: str) -> Sheet:
                 fits[sheet.title] = _find_header(head, known)[0][0]
             title = max(fits, key=fits.__getitem__)
             rows = list(book[title].iter_rows(values_only=True))
-            unworked = _unworked_formula(data, book[title]) if any(None in row for row in rows) else None
+            if any(None in row for row in rows) and _has_formulas(data):
+                rows = _with_unworked_formulas(data, book[title])
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError, TypeError) as error:
         raise ArgumentError(f"{origin} is not an .xlsx workbook, or is damaged ({error})") from None
-    if unworked:
-        raise ArgumentError(f"{origin}: the formula in {unworked} has no value yet; open and save it in a spreadsheet")
     if others := [name for name, fit in fits.items() if fit == fits[title] > 0 and name != title]:
         warn(f"of {origin}, only the sheet {title} was read, and not {', '.join(others)}", ModelWarning)
     width = max(map(len, rows), default=0)
@@ -249,14 +250,18 @@ def _read_workbook(data: bytes, known: Collection[str], origin: str) -> Sheet:
     return _below_header(columns, known, origin if len(fits) == 1 else f"{origin}, sheet {title}", "row", "")
 
 
-def _unworked_formula(data: bytes, values: Any) -> str | None:
-    """A program that writes formulas may not work them out. They would look like gaps."""
+def _has_formulas(data: bytes) -> bool:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    return any(b"</f>" in archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+
+
+def _with_unworked_formulas(data: bytes, values: Any) -> list[tuple[Any, ...]]:
+    """A program that writes formulas may not work them out. Such a cell keeps its text, or it would look like a gap."""
     import openpyxl
 
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if not any(b"</f>" in archive.read(name) for name in archive.namelist() if "worksheets/" in name):
-        return None
     formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[values.title]
     formulas.reset_dimensions()
-    pairs = (pair for rows in zip(formulas.rows, values.rows, strict=True) for pair in zip(*rows, strict=True))
-    return next((f.coordinate for f, x in pairs if f.data_type == "f" and x.value is None and x.data_type == "n"), None)
+    return [
+        tuple(f.value if x.value is None and x.data_type == "n" else x.value for f, x in zip(*rows, strict=True))
+        for rows in zip(formulas.rows, values.rows, strict=True)
+    ]

@@ -20,9 +20,12 @@ from ..sheets import SUMMARY, Sheet, is_label, read_sheet, sheet_of_frame
 
 _ALIKE = 0.6  # as difflib measures it: a name that may have been meant
 _MISSPELT = 0.85  # and one that can hardly be anything else
+_SHORT_NAME = 2  # letters; too many columns begin like such a parameter
 _MOST_NAMES = 12
-_NO_CELL = re.compile(rf"{SUMMARY.pattern}|(median|s\.?d|s\.?e\.?m|std(ev)?|min|max|background|bg|blank|frame)\W*")
-_NO_CELLS_NAME = re.compile(r"(?i)(ch(an(nel)?)?)[ _]?\d+|\D+")
+_NOT_A_CELL = re.compile(
+    rf"{SUMMARY.pattern}|(median|s\.?d|s\.?e\.?m|std(ev)?|min|max|background|bg|blank|frame|unnamed: 0)\W*"
+)
+_DOUBTFUL_CELL = re.compile(r"(?i)(ch(an(nel)?)?)[ _]?\d+|\D+")
 _IDENTITY = re.compile(r"(?i)track|traj|trace|object|particle|label|roi|(^|[^a-z])id$")
 _UNIT = re.compile(r"(?i)[(\[]\D*[)\]]|m?s|sec(onds?)?|min(utes?)?|h(rs?|ours?)?|d(ays?)?")
 
@@ -81,11 +84,8 @@ def _is_unit(cell: object) -> bool:
 def _as_sheet(data: Any, names: Names) -> Sheet:
     if isinstance(data, str | os.PathLike):
         return read_sheet(data, {*names.channels, *names.parameters, *filter(None, (names.time, names.cell))})
-    if "species" in getattr(data, "dims", ()):  # as `simulate` gives them
-        data = data.to_dataset("species")
-    elif hasattr(data, "to_dataset") and "species" in data.coords:  # with one species selected
-        data = data.to_dataset(name=data.species.item())
-    data = data.to_dataframe() if hasattr(data, "data_vars") else data
+    if hasattr(data, "coords"):
+        data = _frame_of_traces(data, names)
     try:
         frame = pandas.DataFrame(data) if isinstance(data, Mapping) else data
     except ValueError as error:
@@ -95,6 +95,15 @@ def _as_sheet(data: Any, names: Names) -> Sheet:
             f"data must be a DataFrame, or the path of a CSV or .xlsx file, not a {type(data).__name__}"
         )
     return sheet_of_frame(frame)
+
+
+def _frame_of_traces(data: Any, names: Names) -> Any:
+    """From what `simulate` gives, or a part of it."""
+    if not hasattr(data, "data_vars"):
+        is_one_species = "species" in data.coords and not data.species.ndim and data.name not in names.channels
+        name = data.species.item() if is_one_species else data.name
+        data = data.to_dataset("species") if "species" in data.dims else data.to_dataset(name=name or names.channels[0])
+    return (data if data.dims else data.expand_dims("row")).to_dataframe()
 
 
 def _likeness(a: str, b: str) -> float:
@@ -118,7 +127,7 @@ def _has_cell_columns(sheet: Sheet, names: Names) -> bool:
     if len(names.channels) > 1 or names.time not in sheet.header or {names.cell, *names.channels} & set(sheet.header):
         return False
     unnumbered = [name for name in sheet.header if name != names.time and not re.search(r"\d", name)]
-    is_misspelt = any(_similar(own, unnumbered) for own in (*names.channels, names.cell or "cell"))
+    is_misspelt = any(len(_similar(own, unnumbered)) == 1 for own in (*names.channels, names.cell or "cell"))
     is_misspelt |= any(_likeness(names.channels[0], own) == 1 for own in sheet.header)
     times = sheet.columns[sheet.place_of(str(names.time))]
     return not is_misspelt and len(set(times)) > len(times) / 2
@@ -135,14 +144,16 @@ def _with_values(sheet: Sheet, places: list[int]) -> Sheet:
 def _holds_only_text(sheet: Sheet, place: int) -> bool:
     """Words, and not numbers that are badly written."""
     column = sheet.columns[place]
-    return column.dtype == object and all(cell[:1].isalpha() for cell in column[~sheet.are_missing(place)])
+    return column.dtype == object and all(
+        cell[:1].isalpha() and cell.lower() not in ("inf", "infinity") for cell in column[~sheet.are_missing(place)]
+    )
 
 
 def _from_columns(sheet: Sheet, names: Names) -> Measurements:
     time = sheet.place_of(str(names.time))
     places = [k for k, name in enumerate(sheet.header) if k != time and name and not sheet.are_missing(k).all()]
     sheet.refuse_strays()
-    if others := [k for k in places if _NO_CELL.fullmatch(sheet.header[k]) or _holds_only_text(sheet, k)]:
+    if others := [k for k in places if _NOT_A_CELL.fullmatch(sheet.header[k]) or _holds_only_text(sheet, k)]:
         warn(
             f"of {sheet.origin}, what looks like a summary or a remark, and like no cell, was left out: "
             f"{first_few([sheet.header[k] for k in others], _MOST_NAMES)}",
@@ -153,7 +164,7 @@ def _from_columns(sheet: Sheet, names: Names) -> Measurements:
     if not cells or any(name in names.parameters or name in names.initial_values for name in cells):
         _column(sheet, names.channels[0])
     stems = [re.sub(r"[\d.]+", "", name) for name in cells]
-    if len(counts := Counter(stems)) > 1 or _NO_CELLS_NAME.fullmatch(cells[0]):
+    if len(counts := Counter(stems)) > 1 or _DOUBTFUL_CELL.fullmatch(cells[0]):
         odd_first = [cells[k] for k in sorted(range(len(cells)), key=lambda k: counts[stems[k]])]
         warn(
             f"{sheet.origin} has no column {names.channels[0]}, so each of {first_few(odd_first, 6)} "
@@ -169,12 +180,14 @@ def _from_columns(sheet: Sheet, names: Names) -> Measurements:
 
 def _may_mean(column: str, parameter: str) -> bool:
     """Misspelt, or followed by a unit."""
+    if len(parameter) <= _SHORT_NAME:
+        return column.lower() == parameter.lower()
     has_unit = re.fullmatch(rf"(?i){re.escape(parameter)}( *[(\[].*|[ _][munpµμ]?(m|g|mol)([ _/]*[muµμ]?l)?)", column)
-    return bool(has_unit) or _likeness(column, parameter) >= (_MISSPELT if len(parameter) > 3 else 1)
+    return bool(has_unit) or _likeness(column, parameter) >= _MISSPELT
 
 
 def _from_rows(sheet: Sheet, names: Names) -> Measurements:
-    if names.time and names.time not in sheet.header and names.time.lower() in map(str.lower, sheet.header):
+    if names.time and (names.cell or names.needs_time) and names.time.lower() in map(str.lower, sheet.header):
         _column(sheet, names.time)
     channels = [_column(sheet, name) for name in names.channels]
     if sheet.delimiter == ",":  # with another, a number beyond the header is no split decimal
@@ -193,7 +206,7 @@ def _from_rows(sheet: Sheet, names: Names) -> Measurements:
     cell, cell_names = _cells(sheet, names, times)
     settings = dict(zip(setters, table[:, len(channels) + len(time) :].T, strict=True))
     for name in others:
-        meant = [x for x in names.parameters if x != name and _may_mean(name, x)]
+        meant = [x for x in names.parameters if x not in sheet.header and _may_mean(name, x)]
         if name in settings or not (meant or name in names.initial_values):
             continue
         if (column := _constant_in_cells(sheet, name, cell)) is None:

@@ -40,6 +40,7 @@
 #define WILL_WRITE(address) ((void)(address))
 #endif
 
+#define HALF_TURN 3.14159265358979323846
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 #define CHECK_WHEN_COMPILING(name, condition) typedef char name[(condition) ? 1 : -1]
 

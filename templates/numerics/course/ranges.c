@@ -1,6 +1,5 @@
 #include "ranges.h"
 
-#define HALF_TURN 3.141592653589793
 #define GAMMA_RISES 1.5 /* from here on */
 
 static inline Range anything(void) { return range_of(-HUGE_VAL, HUGE_VAL); }

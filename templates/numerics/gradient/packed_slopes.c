@@ -17,14 +17,16 @@ typedef struct {
 static inline const Pack *constants_along(const PackedSlopes *s, int d) { return s->constant + d * s->laws->constants; }
 static inline int pair_of(int i, int j) { return i > j ? i * (i + 1) / 2 + j : j * (j + 1) / 2 + i; }
 
-static inline Pack *state_along(const PackedSlopes *s, int d, int i)
-{
-    return s->state + i * (s->species + s->directions) + s->species + d;
-}
+static inline Pack *state_row(const PackedSlopes *s, int i) { return s->state + i * (s->species + s->directions); }
+static inline Pack *state_along(const PackedSlopes *s, int d, int i) { return state_row(s, i) + s->species + d; }
 
+static inline Pack *covariance_row(const PackedSlopes *s, int i, int j)
+{
+    return s->covariance + pair_of(i, j) * (s->pairs + s->directions);
+}
 static inline Pack *covariance_along(const PackedSlopes *s, int d, int i, int j)
 {
-    return s->covariance + pair_of(i, j) * (s->pairs + s->directions) + s->pairs + d;
+    return covariance_row(s, i, j) + s->pairs + d;
 }
 
 /* Says where no jump moves. */
@@ -48,7 +50,7 @@ static void solve_for_state(const PackedSlopes *s, Arena scratch)
     const PackedNoise *noise = s->noise;
     const int m = s->species;
     Pack *still = TAKE_ZEROS(&scratch, Pack, m), *drift = TAKE(&scratch, Pack, m);
-    for (int i = 0; i < m; ++i) memcpy(state_along(s, -m, i), noise->matrix + i * m, m * sizeof(Pack));
+    for (int i = 0; i < m; ++i) memcpy(state_row(s, i), noise->matrix + i * m, m * sizeof(Pack));
     for (int d = 0; d < s->directions; ++d) {
         const Pack *c = constants_along(s, d);
         s->laws->drift(c, noise->x, still, drift);
@@ -97,7 +99,7 @@ static void solve_for_covariance(const PackedSlopes *s, Arena scratch)
     const int m = s->species;
     for (int i = 0; i < m; ++i)
         for (int j = 0; j <= i; ++j) {
-            Pack *row = covariance_along(s, -s->pairs, i, j);
+            Pack *row = covariance_row(s, i, j);
             memset(row, 0, s->pairs * sizeof *row);
             for (int k = 0; k < m; ++k) {
                 row[pair_of(k, j)] += noise->matrix[i * m + k];

@@ -2,7 +2,6 @@
 
 #include "../linalg/dense.h"
 
-#define HALF_TURN 3.14159265358979323846
 #define SETTLED_SERIES 1e-11 /* of an entry's scale, in its last two coefficients; the next is far smaller */
 #define BESIDE_ROUNDING_OF_LAGS 100.0 /* times the rounding of a stiff model's rates, which no series gets below */
 #define LEAST_GAIN 8.0 /* from twice the pieces, or the error is noise; that of a series is divided by 1000 */

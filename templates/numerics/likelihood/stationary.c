@@ -197,10 +197,9 @@ static int add_filtered(
     set_rounding(&lags, &s->tangents.prepared->point);
     int status = lags.status;
     while (cohort < end && status == OK) {
-        status =
-            has_modes && e->study->columns[cohort->first] == 1 ? filter_strands(e, &modes, &cohort, end, own) : GO_ON;
-        has_modes &=
-            status != GO_ON || e->study->columns[cohort->first] > 1; /* one cell's failure foretells the others' */
+        const int takes_strands = has_modes && has_one_cell(e->study, cohort);
+        status = takes_strands ? filter_strands(e, &modes, &cohort, end, own) : GO_ON;
+        if (takes_strands && status == GO_ON) has_modes = 0; /* one cell's failure foretells the others' */
         if (status == GO_ON) status = filter_cohort(e, &system, take_up(e, cohort++), own);
     }
     return status;

@@ -177,8 +177,6 @@ static Pack weave_pieces(const Weaver *w, const Cohort *cohort, Arena scratch)
     return sum;
 }
 
-static inline int is_alone(const Study *study, const Cohort *cohort) { return study->columns[cohort->first] == 1; }
-
 int filter_strands(const Evaluation *e, const Modes *modes, const Cohort **next, const Cohort *end, Arena scratch)
 {
     const int n = modes->modes, channels = e->readout->channels;
@@ -200,7 +198,7 @@ int filter_strands(const Evaluation *e, const Modes *modes, const Cohort **next,
     }
     const int is_long = cohort->observations >= LONG_TRACE;
     EACH_SET(lane)
-        if (cohort < end && is_alone(e->study, cohort) && cohort->observations < LONG_TRACE)
+        if (cohort < end && has_one_cell(e->study, cohort) && cohort->observations < LONG_TRACE)
             aim_strand(&s, lane, e->study, cohort, 0, cohort->observations), ++cohort;
         else aim_strand(&s, lane, e->study, *next, 0, 0);
     const Pack sum = is_long ? weave_pieces(&w, cohort++, scratch) : weave_any(&w, &s, 0, s.longest);

@@ -17,6 +17,8 @@ typedef struct {
     const double *echoes; /* the covariance of each mode with each channel */
 } Modes;
 
+static inline int has_one_cell(const Study *study, const Cohort *cohort) { return study->columns[cohort->first] == 1; }
+
 /* Takes up some cohorts of one cell, from `*next` on. Returns OK and moves that past them, or GO_ON if it cannot. */
 SHARED int filter_strands(
     const Evaluation *e, const Modes *modes, const Cohort **next, const Cohort *end, Arena scratch);
