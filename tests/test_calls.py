@@ -2,6 +2,7 @@
 
 import _thread
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -178,3 +179,12 @@ def test_importing_and_a_cached_model_load_nothing_heavy():
     example("brusselator")
     code = f"import sys, kampen; kampen.compile({str(BRUSSELATOR)!r}).spectrum([1.0], size=100); print(*sys.modules)"
     assert not {"sympy", "libsbml", "antimony", "matplotlib", "scipy", "jinja2"} & set(run_python(code).split())
+
+
+def test_a_breakdown_is_told_unless_every_such_warning_is_ignored(model):
+    for filtered, told in (({}, 0), ({"message": "something else"}, 1), ({"module": "another"}, 1)):
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always")
+            warnings.filterwarnings("ignore", category=kampen.AccuracyWarning, **filtered)
+            model.variance(size=1e-3)
+        assert len(seen) == told
