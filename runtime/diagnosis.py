@@ -66,8 +66,10 @@ def warn(message: str, category: type[Warning]) -> None:
 
 def is_ignored(category: type[Warning]) -> bool:
     """Whether no such warning could be seen, whatever its text and place."""
-    first = next((own for own in warnings.filters if issubclass(category, own[2])), None)
-    return first is not None and first[0] == "ignore" and not (first[1] or first[3] or first[4])
+    for action, text, kind, module, line in warnings.filters:
+        if issubclass(category, kind) and not (action == "ignore" and (text or module or line)):
+            return action == "ignore"
+    return False
 
 
 def warn_of_assumed_size() -> None:

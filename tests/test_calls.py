@@ -10,6 +10,7 @@ import pytest
 from support import BRUSSELATOR, assert_close, example, quick, run_python
 
 import kampen
+from kampen.runtime.diagnosis import is_ignored
 
 
 @pytest.fixture
@@ -182,6 +183,10 @@ def test_importing_and_a_cached_model_load_nothing_heavy():
 
 
 def test_a_breakdown_is_told_unless_every_such_warning_is_ignored(model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.filterwarnings("ignore", "as NumPy adds on import")
+        assert is_ignored(kampen.AccuracyWarning)
     for filtered, told in (({}, 0), ({"message": "something else"}, 1), ({"module": "another"}, 1)):
         with warnings.catch_warnings(record=True) as seen:
             warnings.simplefilter("always")
