@@ -18,7 +18,7 @@ def workspace_bytes(plan: Plan, constants: int) -> int:
     species, channels, program = len(plan.process.species), len(plan.events), plan.expansion.program
     has_loop = plan.options.order > 0 and not plan.laws.is_linear
     search = len(plan.laws.free) + 70 * species + 3 * channels + 4 * len(plan.jacobian) + 3 * plan.elimination.entries
-    packed_noise = 10 * species**2 * (species <= _PACKED_SPECIES)
+    packed_noise = 9 * species**2 * (species <= _PACKED_SPECIES)
     rational = 2 * len(plan.rational.coefficients) + 2 * species**2 if plan.rational else 0
     packs = 2 * constants + search + packed_noise + rational
     fixed_point = len(plan.derivatives) + sum(1 + len(switch.slopes) for switch in plan.laws.switches) + 26 * species**2

@@ -60,7 +60,7 @@ class Landscape:
             if not len(lacking := np.flatnonzero(heights == -np.inf)):
                 break
             shares = scipy.stats.qmc.LatinHypercube(len(given), seed=generator).random(len(lacking) * _CANDIDATES)
-            low, high = ranges.coordinates(ranges.low), ranges.coordinates(ranges.high)
+            low, high = ranges.box
             points = ranges.values(low + shares * (high - low))
             found = self.heights(points, threads).reshape(len(lacking), -1)
             starts[lacking] = points[_CANDIDATES * np.arange(len(lacking)) + found.argmax(axis=1)]
@@ -84,7 +84,7 @@ class _Objective:
             raise Cancelled
         self.evaluations += 1
         if may_move and self._problem.lacks_derivative(answer.outcomes[0, 0]):
-            low, high = map(landscape.ranges.coordinates, (landscape.ranges.low, landscape.ranges.high))
+            low, high = landscape.ranges.box
             inward = np.where(2 * point < low + high, high - low, low - high)
             unlike = np.sqrt(np.linspace(1, 2, len(point)))  # so that two switches part
             return self.look(point + _NUDGE * unlike * inward, may_move=False)
@@ -105,7 +105,7 @@ class _Objective:
 
 def climb(landscape: Landscape, start: Floats, cancel: Any = None) -> Start:
     ranges, objective = landscape.ranges, _Objective(landscape, start, cancel)
-    bounds = scipy.optimize.Bounds(ranges.coordinates(ranges.low), ranges.coordinates(ranges.high))
+    bounds = scipy.optimize.Bounds(*ranges.box)
     objective.look(objective.best)
     has_converged = False
     for _ in range(_MOST_RESTARTS if objective.height > -math.inf else 0):

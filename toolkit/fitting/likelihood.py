@@ -18,7 +18,7 @@ from ..runtime.model import core_of
 from ..runtime.names import unknown_name
 from ..tables import counted
 from .measurements import Measurements, Names, read_measurements
-from .problem import Problem, Settings, build_part, parameters_of
+from .problem import Problem, Settings, build_part, names_of_size, parameters_of
 
 _PICKLE_FORMAT = 1
 Params = Mapping[str, ArrayLike] | None
@@ -70,7 +70,7 @@ class Likelihood:
                 "traces under a timed input, or from a start that is not stationary, have a likelihood only in the "
                 "linear noise approximation; ask for that with order=0 or --order 0"
             )
-        sizes = [name for name in ("size", "Ω") if name in measured.set_names and name not in model.parameters]
+        sizes = [name for name in names_of_size(model.parameters) if name in measured.set_names]
         if sizes and size is not None:
             raise ArgumentError(f"the size is given twice, since the data have a column {sizes[0]}; drop one of them")
         if size is None and core.has_assumed_size and not sizes:

@@ -66,10 +66,7 @@ class Names:
 
 
 def read_measurements(data: Any, names: Names) -> Measurements:
-    sheet = _as_sheet(data, names)
-    if names.time in sheet.header and len(sheet.lines) and _is_unit(sheet.columns[sheet.place_of(str(names.time))][0]):
-        has_number = any(not is_label(str(column[0])) and column[0] != "" for column in sheet.columns)
-        sheet = sheet.rows((np.arange(len(sheet.lines)) > 0) | has_number)
+    sheet = _without_units(_as_sheet(data, names), names.time)
     if not len(sheet.lines):
         raise ArgumentError(f"{sheet.origin} has a header and no measurements")
     if names.time in names.channels or names.cell in (*names.channels, names.time or ""):
@@ -77,8 +74,13 @@ def read_measurements(data: Any, names: Names) -> Measurements:
     return _from_columns(sheet, names) if _has_cell_columns(sheet, names) else _from_rows(sheet, names)
 
 
-def _is_unit(cell: object) -> bool:
-    return isinstance(cell, str) and bool(_UNIT.fullmatch(cell))
+def _without_units(sheet: Sheet, time: str | None) -> Sheet:
+    """A first row that has a unit for its time, and no number, belongs to the header."""
+    if time not in sheet.header or not len(sheet.lines):
+        return sheet
+    first = [str(column[0]) for column in sheet.columns]
+    is_units = _UNIT.fullmatch(first[sheet.place_of(str(time))]) and all(map(is_label, filter(None, first)))
+    return sheet.rows(np.arange(len(sheet.lines)) > 0) if is_units else sheet
 
 
 def _as_sheet(data: Any, names: Names) -> Sheet:
@@ -188,7 +190,7 @@ def _may_mean(column: str, parameter: str) -> bool:
 
 def _from_rows(sheet: Sheet, names: Names) -> Measurements:
     if names.time and (names.cell or names.needs_time) and names.time.lower() in map(str.lower, sheet.header):
-        _column(sheet, names.time)
+        _column(sheet, names.time)  # first, or a table of cells with a TIME would seem to lack its channel
     channels = [_column(sheet, name) for name in names.channels]
     if sheet.delimiter == ",":  # with another, a number beyond the header is no split decimal
         beyond = max(k for k, name in enumerate(sheet.header) if name) + 1

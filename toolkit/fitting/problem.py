@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,7 +44,7 @@ class Settings:
     is_timed: bool
 
 
-def _names_of_size(taken: list[str]) -> list[str]:
+def names_of_size(taken: Container[str]) -> list[str]:
     return [name for name in ("size", "Ω") if name not in taken]
 
 
@@ -62,7 +62,7 @@ def parameters_of(core: Core, *formulas: dict[str, Any]) -> tuple[list[str], lis
     settable = [
         name for name in (*core.parameters.spellings(), *own) if name not in initial and name not in core.outputs
     ]
-    return settable + _names_of_size(settable), initial
+    return settable + names_of_size(settable), initial
 
 
 def build_part(core: Core, settings: Settings, has_traces: bool) -> Artifact:
@@ -102,8 +102,8 @@ class Problem:
 
     def _name_parameters(self, own: list[str], size: str) -> None:
         values = self.model.parameters | dict.fromkeys(own, math.nan)
-        self.size_name = _names_of_size(list(values))[0]
-        self.names = _Shown(self._core.about, values, size, _names_of_size(list(values)))
+        self.size_name = names_of_size(list(values))[0]
+        self.names = _Shown(self._core.about, values, size, names_of_size(list(values)))
         self._own, self._set = ([self.names[name] for name in names] for names in (own, self.data.set_names))
         if len(set(self._set)) < len(self._set):
             raise ArgumentError(f"two of the columns {', '.join(self.data.set_names)} set the same parameter")
@@ -313,9 +313,9 @@ class Problem:
 class _Shown(Parameters):
     """The module's parameters under the names that a user knows. The coefficients of the formulas have none."""
 
-    def __init__(self, about: dict[str, Any], values: Mapping[str, float], size: str, names_of_size: list[str]) -> None:
+    def __init__(self, about: dict[str, Any], values: Mapping[str, float], size: str, of_size: list[str]) -> None:
         super().__init__(about)
-        self.update(dict.fromkeys(names_of_size, self[size]))
+        self.update(dict.fromkeys(of_size, self[size]))
         for name in [name for name in self.ids if name not in values]:
             del self[name]
-        self.ids[self["Ω"]] = names_of_size[0]
+        self.ids[self["Ω"]] = of_size[0]

@@ -1,5 +1,6 @@
 """The free parameters of a fit, from a mapping or a PEtab table, and the coordinates in which they are searched."""
 
+import functools
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -30,12 +31,17 @@ class Ranges:
     def coordinates(self, values: Floats) -> Floats:
         return np.where(self.is_log, np.log(np.where(self.is_log, values, 1)), values / (self.high - self.low))
 
+    @functools.cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        """The coordinates of the bounds."""
+        return self.coordinates(self.low), self.coordinates(self.high)
+
     def values(self, coordinates: Floats) -> Floats:
         found = np.where(
             self.is_log, np.exp(np.where(self.is_log, coordinates, 0)), coordinates * (self.high - self.low)
         )
-        found = np.where(coordinates <= self.coordinates(self.low), self.low, found)
-        return np.where(coordinates >= self.coordinates(self.high), self.high, np.clip(found, self.low, self.high))
+        found = np.where(coordinates <= self.box[0], self.low, found)
+        return np.where(coordinates >= self.box[1], self.high, np.clip(found, self.low, self.high))
 
     def slopes(self, values: Floats) -> Floats:
         """Of the values along their coordinates."""

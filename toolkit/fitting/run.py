@@ -100,7 +100,7 @@ def _landscape(
     row = problem.single_row({name: likelihood.parameters[name] for name in ids} | given)
     if unsound := [name for name in given if np.isnan(row[0, problem.names[name]])]:
         raise ArgumentError(f"{unsound[0]} must be a number, but is NaN")
-    middle = ranges.values((ranges.coordinates(ranges.low) + ranges.coordinates(ranges.high)) / 2)
+    middle = ranges.values(np.add(*ranges.box) / 2)
     known = row[0, places]
     first = np.where((known >= ranges.low) & (known <= ranges.high) & (known != FROM_FORMULA), known, middle)
     return Landscape(likelihood, ranges, row, places), first

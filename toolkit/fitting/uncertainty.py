@@ -15,7 +15,8 @@ from .likelihood import problem_of
 from .problem import Problem
 
 LEVEL = 0.95
-_ON_BOUND = 1e-2  # of a standard error with the others held, if that is under as much of a coordinate
+_ON_BOUND = 1e-4  # of a coordinate, and
+_BESIDE_ERROR = 1e-2  # of a standard error with the others held
 _FEWEST_CELLS = 10  # with fewer, or fewer than twice the parameters, the scores' own scatter is too poorly known
 _BLOCKS = 30  # in all, into which the traces are then cut
 _STEP = 0.02  # of a standard error with the others held, for the differences of the gradient
@@ -35,10 +36,10 @@ class Uncertainty:
 def measure_uncertainty(landscape: Landscape, values: Floats) -> Uncertainty:
     ranges, problem = landscape.ranges, problem_of(landscape.likelihood)
     point, slopes, row = ranges.coordinates(values), ranges.slopes(values), landscape.rows(values[None])
-    gaps = np.array([point - ranges.coordinates(ranges.low), ranges.coordinates(ranges.high) - point])
+    gaps = np.array([point - ranges.box[0], ranges.box[1] - point])
     expected = problem.information(row, landscape.places) * np.outer(slopes, slopes)
     unit = 1 / np.sqrt(np.maximum(expected.diagonal(), _FLAT))
-    is_inside = gaps.min(axis=0) > _ON_BOUND * np.minimum(unit, _ON_BOUND)
+    is_inside = gaps.min(axis=0) > np.minimum(_ON_BOUND, _BESIDE_ERROR * unit)
     remarks = [
         f"{name} lies on its {('lower', 'upper')[side]} bound, {(ranges.low, ranges.high)[side][k]:g}, so it has no "
         "standard error, and those of the others take it as fixed there"

@@ -13,10 +13,9 @@ Pack map_each(double (*function)(double), Pack x)
 
 static Pack call_pow(Mask where, Pack x, Pack exponent, Pack result)
 {
-    double last_x = IN_LANE(x, 0), last_exponent = IN_LANE(exponent, 0), last = NAN;
-    if (last_x != 0 && !anywhere(unless(where & (x == last_x) & (exponent == last_exponent))))
-        return spread(pow(last_x, last_exponent));
-    last_x = NAN;
+    const Mask is_as_first = where & (x != 0) & (x == IN_LANE(x, 0)) & (exponent == IN_LANE(exponent, 0));
+    if (!anywhere(unless(is_as_first))) return spread(pow(IN_LANE(x, 0), IN_LANE(exponent, 0)));
+    double last_x = NAN, last_exponent = NAN, last = NAN;
     EACH_SET(lane) {
         if (!IN_LANE(where, lane)) continue;
         if (IN_LANE(x, lane) != last_x || IN_LANE(exponent, lane) != last_exponent || last_x == 0)

@@ -12,6 +12,15 @@ typedef struct {
     double at[RADAU_STAGES];
 } Stages;
 
+#define EACH_STAGE(l) AS_VECTOR for (int l = 0; l < RADAU_STAGES; ++l)
+#define EACH_PACK(l) UNROLLED for (int l = 0; l < RADAU_STAGES; l += PACK)
+
+static INLINED void add_stages(size_t count, const Stages *restrict x, Stages *restrict y)
+{
+    for (size_t e = 0; e < count; ++e)
+        EACH_STAGE(l) y[e].at[l] += x[e].at[l];
+}
+
 typedef struct {
     const Network *network;
     double h, tolerance;
@@ -48,10 +57,6 @@ SHARED void take_jacobian(Collocation *c);
 SHARED void choose_iteration(const Collocation *c, Unknown *u);
 
 SHARED Unknown begin_unknown(const Collocation *c, int rank, const double *start, Arena *arena);
-
-/* slope = source + (J (+) .. (+) J) (start + increment), for a symmetric tensor. Plain iteration reads only the
- * entries whose last two indices ascend. */
-SHARED void linear_slope(const Collocation *c, Unknown *u, const Stages *source, Arena scratch);
 
 /* One iteration, from the slopes at the present increments. */
 SHARED int iterate_stages(Collocation *c, Unknown *u, Arena scratch);

@@ -5,7 +5,7 @@
 
 #include "../expansion/program.h"
 #include "clock.h"
-#include "stages.h"
+#include "linear_slope.h"
 
 #define OVERDRAFT 1e-5 /* of a species' peak: it may seem to be so far below zero */
 

@@ -28,7 +28,7 @@ void lay_out_packed_noise(PackedNoise *noise, const Bundle *bundle, Arena *arena
     noise->unit = TAKE(arena, Pack, n->species);
     noise->per_unit = TAKE(arena, Pack, n->species);
     noise->matrix = TAKE(arena, Pack, n->species * n->species);
-    noise->restoring = TAKE(arena, Pack, n->species * n->species);
+    noise->laws = TAKE(arena, Pack, n->laws * (n->species + 1));
     noise->x = TAKE(arena, Pack, n->species);
     noise->covariance = TAKE(arena, Pack, n->species * n->species);
 }
@@ -223,7 +223,7 @@ Mask solve_packed_noise(PackedNoise *noise, const Survey *survey, Mask wanted, A
     s.per_unit = noise->per_unit;
     s.drift = TAKE(&scratch, Pack, species);
     s.matrix = noise->matrix;
-    s.laws = TAKE(&scratch, Pack, n->laws * (species + 1));
+    s.laws = noise->laws;
 
     wanted &= start_from(survey, noise->x, is_dead, &noise->has_dead);
     if (n->is_linear && anywhere(wanted & unless(survey->is_root))) { /* one step leads from anywhere to the root */
@@ -242,11 +242,10 @@ Mask solve_packed_noise(PackedNoise *noise, const Survey *survey, Mask wanted, A
     const Pack damping = least_damping(terms); /* times the shift, this bounds the slowest rate too */
     wanted &= s.fastest < WIDEST_SPAN * shift * damping;
     noise->is_stiff = s.fastest > STIFF * approach.slowest;
-    memset(noise->restoring, 0, (size_t)species * species * sizeof *noise->restoring);
-    add_forbidden(&s, middling_rate(&s), noise->restoring);
+    noise->restoring = middling_rate(&s);
     Mask is_answer = believed_lanes(survey, wanted, &approach, damping);
     if (anywhere(wanted & unless(is_answer))) {
-        for (int k = 0; k < species * species; ++k) diffusion[k] += noise->restoring[k];
+        add_forbidden(&s, noise->restoring, diffusion);
         is_answer |= believed_lanes(
             survey, wanted, &approach, damping_by_flux(species, s.matrix, covariance, diffusion, scratch));
     }

@@ -11,7 +11,8 @@ typedef struct PackedNoise {
     Mask has_dead; /* some species was never present */
     /* `solve_packed_noise` leaves these too. The matrices are in each species' unit of Poisson noise. */
     Pack *unit, *per_unit;
-    Pack *matrix, *restoring; /* the Jacobian less the second, which damps what the conservation laws forbid */
+    Pack *laws; /* orthonormal rows, each with one more entry */
+    Pack *matrix, restoring; /* the Jacobian, in which what those laws forbid decays at this rate */
     Mask is_stiff;
 } PackedNoise;
 

@@ -54,11 +54,12 @@ static void solve_for_state(const PackedSlopes *s, Arena scratch)
     for (int d = 0; d < s->directions; ++d) {
         const Pack *c = constants_along(s, d);
         s->laws->drift(c, noise->x, still, drift);
-        for (int i = 0; i < m; ++i) {
-            Pack sum = drift[i] * noise->per_unit[i];
-            for (int j = 0; j < m && s->laws->network->laws > 0; ++j)
-                sum += noise->restoring[i * m + j] * noise->per_unit[j] * c[s->laws->initial_at[j]];
-            *state_along(s, d, i) = -sum;
+        for (int i = 0; i < m; ++i) *state_along(s, d, i) = -drift[i] * noise->per_unit[i];
+        for (int law = 0; law < s->laws->network->laws; ++law) {
+            const Pack *row = noise->laws + law * (m + 1);
+            Pack total = spread(0);
+            for (int j = 0; j < m; ++j) total += row[j] * noise->per_unit[j] * c[s->laws->initial_at[j]];
+            for (int i = 0; i < m; ++i) *state_along(s, d, i) -= noise->restoring * total * row[i];
         }
     }
     solve_packed(m, s->directions, s->state);

@@ -169,6 +169,21 @@ static int find_modes(const Stationary *s, const System *system, const double *c
     return 1;
 }
 
+/* The system's lags keep the arena. Returns a status. */
+static int begin_moves(const Stationary *s, const LinearProcess *process, const System *system, Arena arena)
+{
+    const int size = system->size;
+    double *scales = TAKE(&arena, double, move_length(size));
+    Lags *lags = system->lags;
+    begin_lags(lags, s->e->study, tabulate_moves, process, s->e->duals * move_length(size), arena);
+    for (int k = 0; k < size * size; ++k) scales[k] = 1;
+    pair_scales(size, system->moves + size * size, NULL, scales + size * size);
+    lags->scales = scales;
+    lags->n_scales = 2 * size * size;
+    set_rounding(lags, &s->tangents.prepared->point);
+    return lags->status;
+}
+
 static int add_filtered(
     const Stationary *s, const double *means, const Cohort *cohort, const Cohort *end, Arena scratch)
 {
@@ -178,29 +193,25 @@ static int add_filtered(
     double *jacobian = TAKE_ZEROS(&scratch, double, 3 * all), *diffusion = jacobian + all, *covariance = diffusion + all;
     double *weights = TAKE_ZEROS(&scratch, double, e->duals * rows),
                *start = TAKE(&scratch, double, e->duals * move_length(size));
-    double *scales = TAKE(&scratch, double, move_length(size));
     for (int d = 0; d <= s->tangents.count; ++d)
         linearise_dual(s, d, jacobian + d * m * m, diffusion + d * m * m, covariance + d * m * m, weights + d * rows);
     const LinearProcess process = {e->duals, m, e->readout->baselines, jacobian, diffusion};
     Lags lags;
     const System system = {size, 1, means, read_sights(e, m, weights, &scratch), start, &lags};
     Modes modes;
-    int has_modes = find_modes(s, &system, covariance, &modes, &scratch);
+    int has_modes = 0, has_lags = 0, status = OK;
+    for (const Cohort *any = cohort; any < end && !has_modes; ++any) has_modes = has_one_cell(e->study, any);
+    has_modes = has_modes && find_modes(s, &system, covariance, &modes, &scratch);
     const Arena own =
         split_off(&scratch, sizeof(double) * room_for_filter(e->study, e->inquiry, e->readout->channels, size));
     write_move(&process, NULL, covariance, start);
-    begin_lags(&lags, e->study, tabulate_moves, &process, e->duals * move_length(size), scratch);
-    for (int k = 0; k < size * size; ++k) scales[k] = 1;
-    pair_scales(size, start + size * size, NULL, scales + size * size);
-    lags.scales = scales;
-    lags.n_scales = 2 * size * size;
-    set_rounding(&lags, &s->tangents.prepared->point);
-    int status = lags.status;
     while (cohort < end && status == OK) {
-        const int takes_strands = has_modes && has_one_cell(e->study, cohort);
-        status = takes_strands ? filter_strands(e, &modes, &cohort, end, own) : GO_ON;
-        if (takes_strands && status == GO_ON) has_modes = 0; /* one cell's failure foretells the others' */
-        if (status == GO_ON) status = filter_cohort(e, &system, take_up(e, cohort++), own);
+        if (has_modes && has_one_cell(e->study, cohort)) {
+            if ((status = filter_strands(e, &modes, &cohort, end, own)) != GO_ON) continue;
+            has_modes = 0; /* one cell's failure foretells the others' */
+        }
+        status = has_lags++ ? OK : begin_moves(s, &process, &system, scratch);
+        if (status == OK) status = filter_cohort(e, &system, take_up(e, cohort++), own);
     }
     return status;
 }
